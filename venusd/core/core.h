@@ -1,0 +1,67 @@
+// The cache manager without its edges: no threads, sockets or protocol of its own.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+
+#include "replay/replayer.h"
+#include "roamfs/clock.h"
+#include "roamfs/executor.h"
+#include "roamfs/remote.h"
+#include "roamfs/result.h"
+#include "venusd/os/disk.h"
+
+namespace roamfs {
+
+class Cache;
+class Connectivity;
+class Events;
+class Fetcher;
+class Users;
+class VnodeOps;
+
+// The outside world. All of it must outlive the Core.
+struct Seams {
+  Disk& disk;
+  Clock& clock;
+  Executor& executor;
+  Remote& remote;
+  replay::LocalOrphanage& local_orphanage;
+};
+
+struct CoreOptions {
+  std::uint64_t cache_bytes = std::uint64_t{10} << 30;
+  bool optimise_log = true;
+  replay::Options replay;
+};
+
+// Thread-safe, as are all its parts.
+class Core {
+ public:
+  // Opens the cache, or makes one, and recovers from a crash. Contacts no one.
+  static Result<std::unique_ptr<Core>> open(const Seams& seams, const CoreOptions& options);
+  // Writes nothing, so it is as good as a crash. A clean stop calls `close` first.
+  ~Core();
+
+  Result<> close();
+
+  // Call once a second. It keeps the promise that work survives a power cut after 5 s, and never
+  // waits for a server.
+  Result<> tick();
+
+  VnodeOps& vnodes();
+  Cache& cache();  // Also the Journal.
+  Connectivity& connectivity();
+  Events& events();
+  Fetcher& fetcher();
+  Users& users();
+  replay::Replayer& replayer();
+
+ private:
+  struct Parts;
+  explicit Core(std::unique_ptr<Parts> parts);
+
+  std::unique_ptr<Parts> parts_;
+};
+
+}  // namespace roamfs
