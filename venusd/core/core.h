@@ -1,8 +1,11 @@
 // The cache manager without its edges: no threads, sockets or protocol of its own.
 #pragma once
 
+#include <chrono>
 #include <cstdint>
 #include <memory>
+#include <string>
+#include <vector>
 
 #include "replay/replayer.h"
 #include "roamfs/clock.h"
@@ -17,6 +20,9 @@ class Cache;
 class Connectivity;
 class Events;
 class Fetcher;
+class Modes;
+class SysNames;
+class Usage;
 class Users;
 class VnodeOps;
 
@@ -27,11 +33,15 @@ struct Seams {
   Executor& executor;
   Remote& remote;
   replay::LocalOrphanage& local_orphanage;
+  Remote* background = nullptr;  // The same servers, for calls that no program waits for.
 };
 
 struct CoreOptions {
   std::uint64_t cache_bytes = std::uint64_t{10} << 30;
+  std::uint64_t reserve_bytes = 4 << 20;  // Set aside, so that the log can grow on a full disk.
   bool optimise_log = true;
+  std::chrono::seconds write_back_age{5};  // How long a change waits for the optimiser.
+  std::vector<std::string> sys_names{"amd64_linux26"};
   replay::Options replay;
 };
 
@@ -54,6 +64,9 @@ class Core {
   Connectivity& connectivity();
   Events& events();
   Fetcher& fetcher();
+  Modes& modes();
+  SysNames& sys_names();
+  Usage& usage();
   Users& users();
   replay::Replayer& replayer();
 

@@ -13,14 +13,10 @@
 #include "roamfs/file.h"
 #include "roamfs/ids.h"
 #include "roamfs/result.h"
+#include "venusd/cache/revoker.h"
+#include "venusd/state/caller.h"
 
 namespace roamfs {
-
-struct Caller {
-  Uid uid{};
-  std::uint32_t pag = 0;  // The process authentication group; 0 for none.
-  std::uint32_t pid = 0;  // In the daemon's namespace; 0 if unknown.
-};
 
 // What the caller may do with an object.
 namespace may {
@@ -44,6 +40,7 @@ struct Node {
   // bytes have changed only through this machine's own writes.
   ContainerId container = ContainerId::kNone;
   std::uint32_t may = 0;
+  bool read_only = false;  // Its volume is: a refused may::kWrite is EROFS, not EACCES.
   bool is_public = false;  // Every user may stat it and, if it is a directory, look names up in it.
   Duration lease{0};       // For how long all this may be reused for that caller, unless revoked.
 };
@@ -132,19 +129,6 @@ enum class LockLevel { kNone, kShared, kExclusive };
 struct HeldOpen {
   ObjectId id = ObjectId::kNone;
   std::uint32_t writers = 0;
-};
-
-// Takes back what a front end was told. Called on any thread, perhaps while a reply about the same
-// object is on its way, which must then not be kept. It must not call the core, nor wait for a
-// request to finish. What a request's own reply describes is not revoked by it.
-class Revoker {
- public:
-  virtual ~Revoker() = default;
-
-  // Its Nodes, its window for new opens, its listing, and the names in it with the rights that
-  // were granted on what they name.
-  virtual void revoke(std::span<const ObjectId> objects) = 0;
-  virtual void revoke_all() = 0;
 };
 
 // Thread-safe. A call may wait for a server, for a bounded time. Every call checks the caller's

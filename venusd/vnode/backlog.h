@@ -1,0 +1,20 @@
+// How vnode operations ask for the log to be sent.
+#pragma once
+
+#include "roamfs/ids.h"
+
+namespace roamfs {
+
+// Thread-safe. Neither call does anything in a mode that holds changes.
+class Backlog {
+ public:
+  virtual ~Backlog() = default;
+
+  // Something may now be sendable. Never waits, and may be called from anywhere.
+  virtual void send_soon() = 0;
+  // Replays the object's records, and what they depend on, before it returns. If a run is under
+  // way it is `send_soon`.
+  virtual void try_to_send(ObjectId object) = 0;
+};
+
+}  // namespace roamfs
