@@ -1,0 +1,123 @@
+#include "venusd/fuse/content.h"
+
+#include <algorithm>
+#include <utility>
+
+namespace roamfs::fuse {
+namespace {
+
+// How many bytes from `offset` on lie in the window.
+std::uint64_t room_in(const Window& window, std::uint64_t offset, bool write) {
+  const std::uint64_t end = write ? window.write_end : window.read_end;
+  return offset >= window.begin && offset < end ? end - offset : 0;
+}
+
+}  // namespace
+
+Window Content::window() {
+  const std::lock_guard lock(mutex_);
+  return window_;
+}
+
+void Content::share(Window window) {
+  const std::lock_guard lock(mutex_);
+  window_ = std::move(window);
+}
+
+Result<FileState> Content::state() { return window().file->state(); }
+
+Result<> Content::widen(const Caller& caller, std::uint64_t offset, std::uint64_t length,
+                        bool write) {
+  std::unique_lock no_io(io_, std::defer_lock);
+  if (write) no_io.lock();
+  auto wider = vnodes_.widen(caller, object_, container_, offset, length, write);
+  if (!wider) return wider.error();
+  if (room_in(*wider, offset, write) == 0) return Error{EIO, "a window missed the bytes asked for"};
+  share(std::move(*wider));
+  return {};
+}
+
+Result<std::size_t> Content::transfer(const Caller& caller, std::uint64_t offset,
+                                      std::size_t length, bool write, const Transfer& step) {
+  // Once taken it is kept, so that no other widening moves the window away before it is used.
+  std::unique_lock turn(widen_turn_, std::defer_lock);
+  while (true) {
+    {
+      const std::shared_lock io(io_);
+      const Window now = window();
+      if (const std::uint64_t room = room_in(now, offset, write); room > 0) {
+        return step(*now.file, offset, std::min<std::uint64_t>(room, length));
+      }
+      if (!write) {
+        const auto state = now.file->state();
+        if (!state) return state.error();
+        if (offset >= state->size) return std::size_t{0};
+      }
+    }
+    if (!turn) {
+      turn.lock();
+    } else if (auto widened = widen(caller, offset, length, write); !widened) {
+      return widened.error();
+    }
+  }
+}
+
+Result<std::size_t> Content::read(const Caller& caller, std::uint64_t offset,
+                                  std::span<char> into) {
+  std::size_t done = 0;
+  bool at_end = false;
+  while (done < into.size() && !at_end) {
+    at_end = true;
+    const auto count = transfer(caller, offset + done, into.size() - done, false,
+                                [&](File& file, std::uint64_t at, std::size_t wanted) {
+                                  auto got = file.read_at(at, into.subspan(done, wanted));
+                                  at_end = got && *got < wanted;
+                                  return got;
+                                });
+    // The kernel takes a short read for the end of the file, so an error must not shorten one.
+    if (!count) return count;
+    done += *count;
+  }
+  return done;
+}
+
+Result<std::size_t> Content::write(const Caller& caller, std::uint64_t offset,
+                                   std::string_view bytes) {
+  std::size_t done = 0;
+  const Transfer step = [&](File& file, std::uint64_t at, std::size_t count) {
+    const auto written = file.write_at(at, bytes.substr(done, count));
+    const std::lock_guard lock(mutex_);
+    written_ = true;  // Even a write that failed may have changed a part.
+    return written ? Result<std::size_t>(count) : written.error();
+  };
+  while (done < bytes.size()) {
+    const auto count = transfer(caller, offset + done, bytes.size() - done, true, step);
+    if (!count) return done > 0 ? done : count;
+    done += *count;
+  }
+  return done;
+}
+
+void Content::note_truncated() {
+  const std::lock_guard lock(mutex_);
+  truncated_ = true;
+}
+
+bool Content::is_only_truncated() {
+  const std::lock_guard lock(mutex_);
+  return truncated_ && !written_;
+}
+
+Result<> Content::flush(const std::function<Result<>(bool written)>& report) {
+  const std::lock_guard turn(flush_turn_);
+  std::unique_lock lock(mutex_);
+  const bool written = written_ || truncated_;
+  written_ = truncated_ = false;
+  lock.unlock();
+  auto reported = report(written);
+  lock.lock();
+  if (!reported && written) written_ = true;
+  return reported;
+}
+
+}  // namespace roamfs::fuse

@@ -1,0 +1,65 @@
+// The bytes of an open file.
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <mutex>
+#include <shared_mutex>
+#include <span>
+#include <string_view>
+
+#include "venusd/vnode/vnode_ops.h"
+
+namespace roamfs::fuse {
+
+// One container, as all the opens of one inode share it. Thread-safe.
+class Content {
+ public:
+  Content(VnodeOps& vnodes, const Opened& opened)
+      : vnodes_(vnodes),
+        object_(opened.node.id),
+        container_(opened.node.container),
+        window_(opened.window) {}
+
+  ObjectId object() const { return object_; }
+  ContainerId container() const { return container_; }
+  Result<FileState> state();
+
+  // Takes the window that a further open of the container was given.
+  void share(Window window);
+
+  // Short only at the end of the file.
+  Result<std::size_t> read(const Caller& caller, std::uint64_t offset, std::span<char> into);
+  // Short only if an error follows.
+  Result<std::size_t> write(const Caller& caller, std::uint64_t offset, std::string_view bytes);
+
+  void note_truncated();
+  // True if it has changed since the last flush, and only by truncation.
+  bool is_only_truncated();
+  // Calls `report` to say whether it has changed since the last report that succeeded.
+  Result<> flush(const std::function<Result<>(bool written)>& report);
+
+ private:
+  using Transfer = std::function<Result<std::size_t>(File&, std::uint64_t at, std::size_t count)>;
+
+  Window window();
+  Result<> widen(const Caller& caller, std::uint64_t offset, std::uint64_t length, bool write);
+  // Runs `step` on as much of the range as one window holds.
+  Result<std::size_t> transfer(const Caller& caller, std::uint64_t offset, std::size_t length,
+                               bool write, const Transfer& step);
+
+  VnodeOps& vnodes_;
+  const ObjectId object_;
+  const ContainerId container_;
+
+  // In the order of locking.
+  std::mutex flush_turn_;
+  std::mutex widen_turn_;
+  std::shared_mutex io_;  // Shared during I/O, exclusive while the window is widened for writing.
+  std::mutex mutex_;      // Guards all below.
+  Window window_;
+  bool written_ = false;
+  bool truncated_ = false;
+};
+
+}  // namespace roamfs::fuse

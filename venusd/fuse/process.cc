@@ -1,0 +1,42 @@
+#include "venusd/fuse/process.h"
+
+#include <fmt/core.h>
+
+#include <charconv>
+#include <csignal>
+#include <fstream>
+#include <string>
+
+#include "roamfs/text.h"
+
+namespace roamfs::fuse {
+namespace {
+
+// The number after `label` at the start of a line, or 0.
+std::uint64_t proc_field(const std::string& path, std::string_view label, int base) {
+  std::uint64_t number = 0;
+  std::ifstream file(path);
+  for (std::string line; std::getline(file, line);) {
+    if (!line.starts_with(label)) continue;
+    const std::string_view digits = trim(std::string_view(line).substr(label.size()));
+    std::from_chars(digits.begin(), digits.end(), number, base);
+  }
+  return number;
+}
+
+}  // namespace
+
+bool is_being_killed(std::uint32_t pid) {
+  // The kernel turns every fatal signal into a SIGKILL for each thread.
+  const std::uint64_t pending = proc_field(fmt::format("/proc/{}/status", pid), "SigPnd:", 16);
+  return (pending & 1U << (SIGKILL - 1)) != 0;
+}
+
+bool has_as_output(std::uint32_t pid, ObjectId inode) {
+  const auto is_inode = [&](int fd) {
+    return proc_field(fmt::format("/proc/{}/fdinfo/{}", pid, fd), "ino:", 10) == raw(inode);
+  };
+  return is_inode(STDOUT_FILENO) || is_inode(STDERR_FILENO);
+}
+
+}  // namespace roamfs::fuse

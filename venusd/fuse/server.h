@@ -1,0 +1,120 @@
+// The state that the FUSE handlers share.
+#pragma once
+
+#include <fuse_lowlevel.h>
+
+#include <atomic>
+#include <memory>
+#include <mutex>
+#include <unordered_map>
+#include <utility>
+
+#include "venusd/fuse/inode_table.h"
+#include "venusd/fuse/invalidator.h"
+#include "venusd/fuse/lock_manager.h"
+#include "venusd/fuse/object_turns.h"
+#include "venusd/fuse/request.h"
+
+namespace roamfs::fuse {
+
+struct OpenFile {
+  NodeId inode = NodeId::kNone;
+  Caller opener;
+  bool write = false;
+  std::shared_ptr<Content> content;
+};
+
+// A snapshot, so that positions hold while the directory changes.
+struct OpenDirectory {
+  Caller opener;
+  ObjectId dir = ObjectId::kNone;
+  std::mutex mutex;  // Guards all below.
+  InodeTable::Ticket listed_at;
+  std::vector<DirEntry> entries;
+};
+
+// Opens by number. A request whose caller was killed may outlive the release. Thread-safe.
+template <typename Open>
+class Handles {
+ public:
+  using Map = std::unordered_map<std::uint64_t, std::shared_ptr<Open>>;
+
+  std::uint64_t add(std::shared_ptr<Open> open) {
+    const std::lock_guard lock(mutex_);
+    opens_.emplace(++last_, std::move(open));
+    return last_;
+  }
+  // Null if there is none.
+  std::shared_ptr<Open> find(std::uint64_t handle) {
+    const std::lock_guard lock(mutex_);
+    const auto found = opens_.find(handle);
+    return found == opens_.end() ? nullptr : found->second;
+  }
+  std::shared_ptr<Open> take(std::uint64_t handle) {
+    const std::lock_guard lock(mutex_);
+    const auto node = opens_.extract(handle);
+    return node ? node.mapped() : nullptr;
+  }
+  Map all() {
+    const std::lock_guard lock(mutex_);
+    return opens_;
+  }
+
+ private:
+  std::mutex mutex_;  // Guards all below.
+  Map opens_;
+  std::uint64_t last_ = 0;
+};
+
+// Each part is thread-safe.
+struct Server {
+  explicit Server(VnodeOps& core) : vnodes(core), locks(core) {}
+
+  VnodeOps& vnodes;
+  InodeTable inodes;
+  Invalidator invalidator{inodes};
+  LockManager locks;
+  KillWatch kill_watch;
+  ObjectTurns open_turns;
+  Handles<OpenFile> files;
+  Handles<OpenDirectory> directories;
+  // Before Linux 6.2 a name cannot be expired, only unhashed, and that breaks getcwd(3).
+  std::atomic<bool> can_expire_names = false;
+};
+
+// A request with its server.
+class Call : public Request {
+ public:
+  explicit Call(fuse_req_t handle)
+      : Call(handle, *static_cast<Server*>(fuse_req_userdata(handle))) {}
+
+  ObjectId object(fuse_ino_t inode) { return server.inodes.object(NodeId{inode}); }
+  Place place(fuse_ino_t dir, const char* name) { return {object(dir), name}; }
+
+  Server& server;
+  const InodeTable::Ticket ticket;
+
+ private:
+  Call(fuse_req_t handle, Server& of)
+      : Request(handle, of.kill_watch), server(of), ticket(of.inodes.ticket()) {}
+};
+
+// The handlers, by file.
+void add_name_ops(fuse_lowlevel_ops& ops);
+void add_status_ops(fuse_lowlevel_ops& ops);
+void add_directory_ops(fuse_lowlevel_ops& ops);
+void add_file_ops(fuse_lowlevel_ops& ops);
+void add_lock_ops(fuse_lowlevel_ops& ops);
+
+// What they borrow from each other.
+fuse_entry_param as_entry(const Told& told);
+void forget_inode(Server& server, NodeId id, std::uint64_t lookups);
+Told enter_made(Call& call, const LeasedName& name, const Changed& changed);
+// For a change that the kernel did not hear of, because its caller was killed.
+void revoke_directories(Call& call, const Changed& changed);
+// Before a truncation, which the kernel would apply to the pages of those who have the inode open.
+// ESTALE, which makes it look the file up again, if theirs is no longer the file's content.
+Result<> check_still_current(Call& call, NodeId id);
+void release_file(Server& server, std::uint64_t handle);
+
+}  // namespace roamfs::fuse
