@@ -7,6 +7,7 @@
 #include <memory>
 #include <optional>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "roamfs/clock.h"
@@ -16,6 +17,8 @@
 #include "roamfs/result.h"
 
 namespace roamfs::replay {
+
+class Programs;
 
 // Takes work that has no place on the server.
 class LocalOrphanage {
@@ -29,9 +32,12 @@ class LocalOrphanage {
 
 struct Options {
   std::size_t width = 64;               // Records in flight at most.
-  std::string orphanage = "orphanage";  // Below the root of the volume.
+  std::string orphanage = "orphanage";  // Below the root of the volume. Empty: always local.
   std::string suffix_tag;               // If set, "name.<tag>.ren" instead of "name.ren".
   std::chrono::seconds clock_drift{120};
+  Programs* programs = nullptr;  // Runs merges. It must outlive the Replayer.
+  std::string merge_program = "/usr/bin/diff3";
+  std::chrono::seconds resolver_limit{30};
 };
 
 struct Progress {
@@ -48,12 +54,50 @@ struct Request {
   bool dry_run = false;                              // Only look: change neither server nor log.
   const std::atomic<bool>* stop = nullptr;           // Once set, no further record is started.
   std::function<void(const Progress&)> on_progress;  // On any thread, one call at a time.
+  Remote* via = nullptr;                             // If set, the run uses this Remote.
+};
+
+// What a dry run expects of one record.
+struct Forecast {
+  Seq seq = Seq::kNone;
+  Op op = Op::kStore;
+  Uid uid{};
+  std::string path;           // Below the mount.
+  std::uint64_t bytes = 0;    // To be sent.
+  std::string conflict;       // A serialised report::Conflict, or empty for plain success.
+  std::optional<Error> held;  // Why it could not be sent now.
+};
+
+// A conflict that a resolver rule settled.
+struct Resolved {
+  Uid uid{};
+  std::string path;
+  std::string how;  // A phrase: "merged", "renumbered as 1236".
 };
 
 struct Summary {
   Progress sent;
   std::uint64_t records_left = 0;          // Of those requested.
   std::vector<std::string> conflict_keys;  // The notes that this run put on Shelf::kConflicts.
+  std::vector<std::string> stale_keys;     // And on Shelf::kStaleReads.
+  std::vector<Resolved> resolved;
+  std::vector<Forecast> plan;  // Dry run only, in the order of the log.
+};
+
+// How to settle a conflict.
+enum class Choice {
+  kMine,     // Ours takes the name. An orphan moves back; a removal that was held off is done.
+  kTheirs,   // Ours is removed.
+  kBoth,     // Everything stays as it is.
+  kMerge,    // A clean three-way merge takes the name.
+  kContent,  // The caller's content takes the name.
+};
+
+// The versions of a file in conflict, in files without names. Null where there is none.
+struct Sides {
+  std::shared_ptr<File> base;
+  std::shared_ptr<File> ours;
+  std::shared_ptr<File> theirs;
 };
 
 // Thread-safe. Runs take turns; `send_now` works beside them.
@@ -73,6 +117,12 @@ class Replayer {
   // kVolumeBusy it stays for `run`. With `durable`, the intent is synced before the call.
   Result<> send_now(Seq seq, bool durable);
 
+  // Fetches the sides of a conflict, as its author. Theirs then counts as seen.
+  Result<Sides> inspect(const std::string& key);
+  // Settles a conflict, as its author, and returns a phrase that says what was done. Gives EAGAIN,
+  // and changes no file, if theirs has changed since it was last seen and would be lost.
+  Result<std::string> resolve(const std::string& key, Choice choice, File* content = nullptr);
+
  private:
   struct Parts;
   std::unique_ptr<Parts> parts_;
@@ -81,8 +131,14 @@ class Replayer {
 // True if `record`, were it appended now, would have to wait for a pending record.
 bool must_wait(Ledger& ledger, const Record& record);
 
-// Appends `record`, cancelling and folding what it makes needless. Returns kNone if it vanished
-// too.
+// True if a run has work even with an empty log: reads to check, or directory mtimes to set.
+bool has_chores(Ledger& ledger);
+
+// True for the hidden names under which replay stages files on a server.
+bool is_staging_name(std::string_view name);
+
+// Appends `record`, cancelling and folding what it makes needless. Returns the record that now
+// stands for it, or kNone if it vanished too.
 Seq append_optimised(Ledger& ledger, Record record);
 
 // A program's use of a file while its server could not be asked.

@@ -1,0 +1,3 @@
+roamfs_proto(roamfs_report_proto report.proto)
+roamfs_proto(roamfs_replay_state_proto replay_state.proto roamfs_report_proto)
+roamfs_library(roamfs_replay roamfs_report_proto roamfs_replay_state_proto PkgConfig::xxhash)

@@ -1,0 +1,31 @@
+// The names that replay makes up.
+#pragma once
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "roamfs/ids.h"
+
+namespace roamfs::replay {
+
+inline constexpr std::string_view kCreatSuffix = ".creat";
+inline constexpr std::string_view kRenSuffix = ".ren";
+
+// `name` with ".<tag><suffix>" appended `times` times. The stem is cut between characters to keep
+// within kMaxNameBytes. Different counts give different names.
+std::string with_suffix(std::string_view name, std::string_view tag, std::string_view suffix,
+                        unsigned times);
+
+// The two hidden names of one record. No other record or client has them.
+struct HiddenNames {
+  std::string incoming;  // New content on its way in.
+  std::string aside;     // What is about to lose its name.
+};
+HiddenNames hidden_names(const std::string& client_id, Seq seq);
+
+std::string join_path(const std::string& dir, const std::string& name);
+// Without empty components.
+std::vector<std::string> split_path(std::string_view path);
+
+}  // namespace roamfs::replay
