@@ -44,11 +44,17 @@ void ModelRemote::mend_link() {
   set_reachable(true);
 }
 
+void ModelRemote::halt() {
+  const std::lock_guard lock(mutex_);
+  halted_ = true;
+  observer_ = nullptr;
+}
+
 void ModelRemote::restart() {
   const std::scoped_lock lock(mutex_, server_.mutex_);
   server_.promises_.erase(this);
   observer_ = nullptr;
-  enabled_ = known_down_ = false;
+  enabled_ = halted_ = known_down_ = false;
   volumes_used_.clear();
   delayed_breaks_.clear();
 }
@@ -102,7 +108,7 @@ void ModelRemote::take_break(const Fid& fid) {
 Result<Fault> ModelRemote::depart(const Author& who, const Call& call) {
   std::unique_lock lock(mutex_);
   if (call.fid.volume.number != 0) volumes_used_.insert(call.fid.volume);
-  if (!enabled_ || known_down_) return Error{remote_error::kUnreachable};
+  if (!enabled_ || halted_ || known_down_) return Error{remote_error::kUnreachable};
   if (without_token_.contains(who.name)) return Error{remote_error::kNoToken};
   ++traffic_.calls;
   traffic_.changes += call.changes ? 1 : 0;

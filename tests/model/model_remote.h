@@ -55,6 +55,8 @@ class ModelRemote final : public Remote {
   // The same unnoticed: the next call gives kInDoubt, and only then is the server unreachable.
   void silence();
   void mend_link();
+  // The process has died: no call leaves until `restart`.
+  void halt();
   // As a new process: disabled, with no observer and no promises. Link and tokens stay.
   void restart();
   // Every named author has a token unless it is taken away.
@@ -114,6 +116,7 @@ class ModelRemote final : public Remote {
   std::mutex mutex_;
   RemoteObserver* observer_ = nullptr;
   bool enabled_ = false;
+  bool halted_ = false;
   bool link_up_ = true;
   bool known_down_ = false;
   std::set<std::string> without_token_;

@@ -32,6 +32,11 @@ std::uint32_t Server::user_id(const std::string& name) {
   return user(name).id;
 }
 
+void Server::inspect(const std::function<void(const Volume&)>& look) {
+  const std::lock_guard lock(mutex_);
+  for (const auto& [number, volume] : volumes_) look(volume);
+}
+
 void Server::change(const std::function<void(std::vector<Break>&)>& work) {
   std::vector<Break> breaks;
   {

@@ -38,6 +38,8 @@ class Server {
   // Forgets all promises, and says so.
   void restart();
 
+  // Shows each volume to `look`, which must not call the server.
+  void inspect(const std::function<void(const Volume&)>& look);
   std::uint32_t user_id(const std::string& name);
 
  private:
