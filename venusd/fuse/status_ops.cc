@@ -84,7 +84,9 @@ void on_access(fuse_req_t req, fuse_ino_t inode, int wanted) {
   Call call(req);
   const auto node = call.server.vnodes.getattr(call.caller(), call.object(inode));
   if (!node) return call.fail(node.error());
-  call.finish((wanted & ~node->may) == 0 ? Result<>() : Error{EACCES});
+  const std::uint32_t refused = wanted & ~node->may;
+  if (refused == 0) return call.finish({});
+  call.fail({(refused & may::kWrite) != 0 && node->read_only ? EROFS : EACCES});
 }
 
 void on_readlink(fuse_req_t req, fuse_ino_t inode) {
