@@ -26,6 +26,8 @@ class Traffic {
 
   std::uint64_t rate_limit() const;
   void set_rate_limit(std::uint64_t bytes_per_second);
+  // A program now waits for the background transfers of `file` that are under way: free them.
+  void hurry(const Fid& file);
   // From now on no call waits here. Call it first at a shutdown.
   void stop();
 

@@ -1,0 +1,1 @@
+roamfs_unit_test(traffic roamfs_traffic roamfs_model)
