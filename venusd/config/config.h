@@ -1,12 +1,13 @@
 // Everything that an administrator can set.
 #pragma once
 
-#include <cstdint>
 #include <string>
 
 #include "venusd/afs/afs_options.h"
 #include "venusd/core/core.h"
+#include "venusd/hoard/hoard.h"
 #include "venusd/os/logging.h"
+#include "venusd/traffic/traffic.h"
 
 namespace roamfs {
 
@@ -17,14 +18,15 @@ struct Config {
   std::string mount = "/afs";
   std::string socket = "/run/roamfs/control";
   FrontendChoice frontend = FrontendChoice::kAuto;
-  std::string admin_group;      // Empty: root alone changes the mode.
-  std::string local_orphanage;  // Empty: beside the cache.
+  std::string admin_group = "roamfs";  // Empty or unknown: root alone changes the mode.
+  std::string local_orphanage;         // Empty: beside the cache.
   bool host_in_suffix = false;
   bool watch_links = true;
-  std::uint64_t background_rate = 0;  // Bytes a second. Zero: no limit.
   LogLevel log_level = LogLevel::kInfo;
   CoreOptions core;
   AfsOptions afs;
+  HoardOptions hoard;
+  TrafficOptions traffic;
 };
 
 }  // namespace roamfs

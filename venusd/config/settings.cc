@@ -13,7 +13,7 @@ std::string_view check_group(std::string_view name) {
 std::string_view check_orphanage(std::string_view path) {
   const std::string framed = "/" + std::string(path) + "/";
   for (const std::string_view part : {"//", "/./", "/../"}) {
-    if (framed.find(part) != framed.npos) {
+    if (!path.empty() && framed.find(part) != framed.npos) {
       return "does not lie below a volume's root. Write it like orphanage or lost/work";
     }
   }
@@ -55,7 +55,14 @@ std::vector<Setting> settings_of(Config& config) {
       {"port", "The local UDP port; 0 for any", count_field(afs.port, 0, 65535)},
       {"max-calls", "The most calls in flight to one server", count_field(afs.max_calls, 1, 256)},
       {"background-rate", "Bytes a second for background traffic; 0 for no limit",
-       size_field(config.background_rate, 1 << 10, true)},
+       size_field(config.traffic.background_bytes_per_second, 1 << 10, true)},
+
+      {"fetch-width", "The most files that a pin or read-ahead fetches at once",
+       count_field(config.hoard.width, 1, 256)},
+      {"hoard-walk-interval", "How often hoarded files are checked unprompted",
+       time_field(config.hoard.walk_interval, 1s, 24h)},
+      {"read-ahead-size", "Read-ahead takes files up to this size; 0 for none",
+       size_field(config.hoard.read_ahead_file_bytes, 1 << 10, true)},
 
       {"write-back-age", "How long a change waits in write-back mode",
        time_field(core.write_back_age, 0s, 25s)},
@@ -68,6 +75,10 @@ std::vector<Setting> settings_of(Config& config) {
       {"local-orphanage", "Where it goes if the server cannot keep it",
        path_field(config.local_orphanage, true)},
       {"host-in-suffix", "Name conflict copies name.HOST.ren", switch_field(config.host_in_suffix)},
+      {"merge-program", "The three-way merge, with the arguments of diff3",
+       path_field(core.replay.merge_program)},
+      {"resolver-timeout", "The longest that a merge or a resolver may run",
+       time_field(core.replay.resolver_limit, 1s, 1h)},
       {"clock-drift", "How far clocks may differ, for the stale-read report",
        time_field(core.replay.clock_drift, 0s, 24h)},
   };
