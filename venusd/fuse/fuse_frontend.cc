@@ -2,14 +2,15 @@
 
 #include <fcntl.h>
 #include <pthread.h>
+#include <sys/wait.h>
 
+#include <algorithm>
 #include <array>
 #include <csignal>
 #include <future>
 
 #include "roamfs/escape.h"
 #include "roamfs/text.h"
-#include "roamfs/unique_fd.h"
 #include "venusd/fuse/server.h"
 #include "venusd/os/logging.h"
 
@@ -119,10 +120,17 @@ class FuseFrontend final : public Frontend {
     ended_.set_value();
   }
 
-  // Pages written through a mapping would go with the mount.
-  void write_back_mappings() const {
-    const UniqueFd root(::open(options_.mount.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
-    if (root) ::syncfs(root.get());
+  // Pages written through a mapping would go with the mount. A child asks for them, since a daemon
+  // that is killed while it waits for its own mount would never end.
+  void write_back_mappings() {
+    const auto is_writer = [](const auto& open) { return open.second->write; };
+    if (std::ranges::none_of(server_.files.all(), is_writer)) return;
+    const pid_t child = ::fork();
+    if (child == 0) {
+      ::closefrom(STDERR_FILENO + 1);
+      ::_exit(::syncfs(::open(options_.mount.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC)));
+    }
+    if (child > 0) ::waitpid(child, nullptr, 0);
   }
 
   const FrontendOptions options_;

@@ -5,7 +5,9 @@
 #include <spdlog/sinks/syslog_sink.h>
 
 #include <array>
+#include <atomic>
 #include <memory>
+#include <mutex>
 
 namespace roamfs {
 namespace {
@@ -23,41 +25,52 @@ LevelNames names_of(LogLevel level) {
   return kNames.at(static_cast<std::size_t>(level));
 }
 
-struct Logger {
-  LogTarget target;
-  spdlog::logger out;
-};
-
-Logger make_logger(LogTarget target, LogLevel least) {
+spdlog::logger make_logger(LogTarget target) {
   spdlog::sink_ptr sink;
   if (target == LogTarget::kSyslog) {
-    sink = std::make_shared<spdlog::sinks::syslog_sink_mt>("venusd", LOG_PID, LOG_DAEMON, false);
+    sink = std::make_shared<spdlog::sinks::syslog_sink_st>("venusd", LOG_PID, LOG_DAEMON, false);
   } else {
-    sink = std::make_shared<spdlog::sinks::stderr_sink_mt>();
+    sink = std::make_shared<spdlog::sinks::stderr_sink_st>();
   }
-  Logger logger{target, spdlog::logger("venusd", sink)};
-  logger.out.set_pattern(target == LogTarget::kStandardError ? "%T.%e %l: %v" : "%v");
-  logger.out.set_level(names_of(least).spdlog);
+  spdlog::logger logger("venusd", sink);
+  logger.set_pattern(target == LogTarget::kStandardError ? "%T.%e %l: %v" : "%v");
+  logger.set_level(spdlog::level::debug);
   return logger;
 }
 
-Logger& the_logger() {
-  static Logger logger = make_logger(LogTarget::kStandardError, LogLevel::kInfo);
-  return logger;
+struct LogState {
+  std::atomic<LogLevel> least = LogLevel::kInfo;
+  std::mutex mutex;  // Guards all below.
+  LogTarget target = LogTarget::kStandardError;
+  spdlog::logger out = make_logger(target);
+};
+
+LogState& log_state() {
+  static LogState state;
+  return state;
 }
 
 }  // namespace
 
-void set_up_logging(LogTarget target, LogLevel least) { the_logger() = make_logger(target, least); }
+void set_log_target(LogTarget target) {
+  LogState& state = log_state();
+  const std::lock_guard lock(state.mutex);
+  state.target = target;
+  state.out = make_logger(target);
+}
 
-bool log_enabled(LogLevel level) { return the_logger().out.should_log(names_of(level).spdlog); }
+void set_log_level(LogLevel least) { log_state().least = least; }
+
+bool log_enabled(LogLevel level) { return level >= log_state().least; }
 
 void log_text(LogLevel level, std::string_view text) {
-  Logger& logger = the_logger();
+  if (!log_enabled(level)) return;
+  LogState& state = log_state();
   const LevelNames names = names_of(level);
+  const std::lock_guard lock(state.mutex);
   std::string line(text);
-  if (logger.target == LogTarget::kJournal) line = fmt::format("<{}>{}", names.syslog, text);
-  logger.out.log(names.spdlog, spdlog::string_view_t(line));
+  if (state.target == LogTarget::kJournal) line = fmt::format("<{}>{}", names.syslog, text);
+  state.out.log(names.spdlog, spdlog::string_view_t(line));
 }
 
 }  // namespace roamfs

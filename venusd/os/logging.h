@@ -15,8 +15,8 @@ enum class LogTarget {
   kSyslog,
 };
 
-// Call it before any other thread logs.
-void set_up_logging(LogTarget target, LogLevel least);
+void set_log_target(LogTarget target);
+void set_log_level(LogLevel least);
 
 bool log_enabled(LogLevel level);
 void log_text(LogLevel level, std::string_view text);
