@@ -8,7 +8,7 @@ mount -t proc proc /proc
 mount -t sysfs sysfs /sys
 mount -t devtmpfs devtmpfs /dev
 for module in /modules/*; do
-  insmod "$module"
+  [ ! -e "$module" ] || insmod "$module"
 done
 
 mount -t 9p -o ro,trans=virtio,version=9p2000.L,cache=loose,msize=512000 host /host
@@ -16,6 +16,9 @@ mount -t tmpfs tmpfs /memory
 mkdir /memory/upper /memory/work
 mount -t overlay -o lowerdir=/host,upperdir=/memory/upper,workdir=/memory/work overlay /root
 mount -t ext4 /dev/vda /root/disk
+for private in tmp home run etc/openafs; do
+  mount -t tmpfs tmpfs "/root/$private"
+done
 mkdir -p /dev/pts /dev/shm
 mount -t devpts devpts /dev/pts
 mount -t tmpfs tmpfs /dev/shm
@@ -26,7 +29,8 @@ ln -s fd/2 /dev/stderr
 # shellcheck disable=SC2154 # From the kernel's command line.
 {
   mkdir -p /root/usr/lib/modules
-  mount --bind "/host$lab_modules" /root/usr/lib/modules
+  [ ! -d "/host$lab_kernel/usr/lib/modules" ] ||
+    mount --bind "/host$lab_kernel/usr/lib/modules" /root/usr/lib/modules
   hostname "$lab_name"
 }
 ip link set lo up

@@ -24,12 +24,21 @@ KERNEL_TROUBLE = re.compile(
 
 
 class Kernel:
-    """A part of the download cache, such as "6.1"."""
+    """The folder linux-<series> of the download cache: `vmlinux`, `release` and any modules."""
 
     def __init__(self, series: str) -> None:
         self.series = series
         self.folder = unpacked(f"linux-{series}")
         self.release = (self.folder / "release").read_text().strip()
+
+    def _boot_modules(self) -> list[str]:
+        if not (self.folder / "lib/modules").is_dir():
+            return []
+        plan = subprocess.check_output(
+            ["modprobe", "-C", os.devnull, "-d", self.folder, "-S", self.release, "--show-depends",
+             "-a", *BOOT_MODULES], text=True, env={"PATH": PATH})
+        return [file for file in dict.fromkeys(re.findall(r"^insmod (\S+)", plan, re.M))
+                if "/arch/" not in file]  # Those need CPU features.
 
     def write_initramfs(self, folder: Path) -> Path:
         tree = folder / "initramfs"
@@ -37,10 +46,7 @@ class Kernel:
             (tree / name).mkdir(parents=True)
         shutil.copy("/bin/busybox", tree / "bin")
         shutil.copy(HERE / "guest-init.sh", tree / "init")
-        plan = subprocess.check_output(
-            ["modprobe", "-C", os.devnull, "-d", self.folder, "-S", self.release, "--show-depends",
-             "-a", *BOOT_MODULES], text=True, env={"PATH": PATH})
-        for index, file in enumerate(dict.fromkeys(re.findall(r"^insmod (\S+)", plan, re.M))):
+        for index, file in enumerate(self._boot_modules()):
             data = Path(file).read_bytes()
             (tree / f"modules/{index:02}.ko").write_bytes(
                 lzma.decompress(data) if file.endswith(".xz") else data)
@@ -89,7 +95,7 @@ class Qemu:
             f"console=ttyS0 loglevel=5 panic=-1 oops=panic {self.kernel_options} mitigations=off "
             "ipv6.disable=1 no_timer_check tsc=reliable cryptomgr.notests nosoftlockup "
             "rcupdate.rcu_cpu_stall_timeout=120 "
-            f"lab_name={self._name} lab_modules={self._kernel.folder}/usr/lib/modules",
+            f"lab_name={self._name} lab_kernel={self._kernel.folder}",
             "-chardev", "file,id=console,path=console,append=on", "-serial", "chardev:console",
             "-chardev", "socket,id=agent,path=agent", "-device", "virtio-serial-pci,max_ports=2",
             "-device", "virtserialport,chardev=agent,name=agent",

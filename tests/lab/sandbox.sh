@@ -19,7 +19,7 @@ mount -t proc proc root/proc
 mount -t sysfs sysfs root/sys
 rm -f root/etc/resolv.conf
 mkdir -p root/etc/openafs root/afs
-for private in tmp run dev/shm etc/openafs; do
+for private in tmp home run dev/shm etc/openafs; do
   mount -t tmpfs tmpfs "root/$private"
 done
 
@@ -28,6 +28,7 @@ share() {
   mount --bind "$1" "root$2"
 }
 share "$here" /opt/lab
+share "$here/../.." /opt/source
 share "$build" /opt/roamfs
 share "$disk" /disk
 for folder in "$@"; do
