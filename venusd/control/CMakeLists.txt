@@ -1,0 +1,6 @@
+roamfs_proto(roamfs_control_reports_proto control_reports.proto)
+roamfs_proto(roamfs_control_proto control.proto roamfs_control_reports_proto)
+target_compile_definitions(roamfs_control_proto PUBLIC ROAMFS_RELEASE="${PROJECT_VERSION}")
+
+roamfs_library(roamfs_control roamfs_control_proto roamfs_report_proto roamfs_os roamfs_core
+               roamfs_replay roamfs_logins roamfs_hoard roamfs_rescue)
