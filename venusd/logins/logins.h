@@ -12,6 +12,7 @@ namespace roamfs {
 
 class Users;
 struct Caller;
+struct Identity;
 
 // A service ticket for afs/<cell>, as libkrb5 hands it out.
 struct KerberosTicket {
@@ -39,6 +40,9 @@ class Logins {
   std::vector<Token> tokens(const Caller& caller);
 
  private:
+  Result<Token> recall(Token token);
+  Result<> drop_if_unused(const Identity& former);
+
   AfsRemote& remote_;
   Users& users_;
   std::mutex mutex_;  // Makes each change to the two of them one step.
