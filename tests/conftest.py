@@ -1,1 +1,1 @@
-pytest_plugins = ["lab.fixtures"]
+pytest_plugins = ["lab.fixtures", "lab.tally"]

@@ -18,6 +18,7 @@ mount --rbind /dev root/dev
 mount -t proc proc root/proc
 mount -t sysfs sysfs root/sys
 rm -f root/etc/resolv.conf
+rm -rf root/etc/roamfs
 mkdir -p root/etc/openafs root/afs
 for private in tmp home run dev/shm etc/openafs; do
   mount -t tmpfs tmpfs "root/$private"
