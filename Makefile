@@ -19,8 +19,8 @@ CONFIGURE := cmake -S . -G Ninja --log-level=WARNING -DCMAKE_UNITY_BUILD=ON \
 	-DCMAKE_UNITY_BUILD_BATCH_SIZE=0
 KERNELS := 6.1 6.12
 
-.PHONY: all programs modules test-programs deps lab test test-long demo demo-shell clean help \
-	lint lint-format lint-scripts lint-tidy lint-module
+.PHONY: all programs modules test-programs deps lab test test-long power-cuts demo demo-shell \
+	clean help lint lint-format lint-scripts lint-tidy lint-module
 .NOTPARALLEL:
 
 all: programs modules ## Build venusd, afs and roamfs.ko
@@ -50,6 +50,9 @@ test: lab test-programs modules ## Run the unit tests, the simulation and the sc
 
 test-long: lab test-programs modules ## Run the scenarios that are too slow for `make test`
 	$(PYTEST) -v -n $(JOBS) -m long $(or $(TESTS),tests)
+
+power-cuts: lab all ## Cut the guest's power 50 times, during offline work and during replay
+	$(PYTEST) -v -n $(JOBS) -m long tests/scenarios/test_power_cuts.py
 
 demo demo-shell: KERNELS := 6.1
 demo: lab all ## Tell the story of a trip, on a throwaway cell

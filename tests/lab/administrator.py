@@ -84,7 +84,8 @@ class Administrator:
     def fid(self, server: str, volume: int, path: str) -> Fid:
         fid = (volume, 1, 1)
         for name in filter(None, os.fsencode(path).split(b"/")):
-            pages = unpack_opaque(self._call(server, FETCH_DATA, fid, struct.pack(">2I", 0, 1 << 21)))
+            whole = struct.pack(">2I", 0, 1 << 21)
+            pages = unpack_opaque(self._call(server, FETCH_DATA, fid, whole))
             entries = {}
             for slot in struct.unpack_from(">128H", pages, 160):
                 while slot:

@@ -5,10 +5,11 @@ import re
 import signal
 from contextlib import contextmanager
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Iterator, NamedTuple, Optional
+from typing import TYPE_CHECKING, Any, Callable, Iterator, NamedTuple, Optional
 
 from .colleague import Colleague
 from .machine import Machine
+from .network import Addressed
 from .process import Process
 from .support import USERS, wait_until
 from .volume import COLLEAGUES, Volume
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 KEYS = "/etc/openafs/server/KeyFileExt"
 MOUNT_POINT_BATCH = 32
+AUDIT_LINE = re.compile(r"EVENT AFS_SRX_(\w+) CODE (-?\d+) NAME (\S+) HOST (\S+) (.*)")
 CHANGES = {"StData", "StStat", "StACL", "RmFile", "CrFile", "RNmFile", "SymLink", "Link",
            "MakeDir", "RmDir"}
 
@@ -90,19 +92,27 @@ class Server(Machine):
 
         wait_until(succeeded, f"`{command}` on {self.name}")
 
-    @contextmanager
-    def audit(self, client: Any = None) -> Iterator[list[Rpc]]:
-        """Gives a list that, after the block, holds the RPCs served in it (to `client` alone)."""
+    def watch(self, client: Optional[Addressed] = None) -> Callable[[], list[Rpc]]:
+        """Gives a function that lists the RPCs served from now on (to `client` alone)."""
         start = self._audit_log.stat().st_size
+
+        def calls() -> list[Rpc]:
+            with self._audit_log.open("rb") as log:
+                log.seek(start)
+                lines = AUDIT_LINE.findall(os.fsdecode(log.read()))
+            return [Rpc(name, int(code), user, address, details)
+                    for name, code, user, address, details in lines
+                    if client is None or address == client.address]
+
+        return calls
+
+    @contextmanager
+    def audit(self, client: Optional[Addressed] = None) -> Iterator[list[Rpc]]:
+        """Gives a list that, after the block, holds the RPCs served in it."""
+        served = self.watch(client)
         calls: list[Rpc] = []
         yield calls
-        with self._audit_log.open("rb") as log:
-            log.seek(start)
-            for name, code, user, address, details in re.findall(
-                    r"EVENT AFS_SRX_(\w+) CODE (-?\d+) NAME (\S+) HOST (\S+) (.*)",
-                    os.fsdecode(log.read())):
-                if client is None or address == client.address:
-                    calls.append(Rpc(name, int(code), user, address, details))
+        calls += served()
 
 
 class Cell:

@@ -1,4 +1,4 @@
-"""The pytest fixtures, options and markers. One cell serves a session; each test has its own volume."""
+"""Fixtures and options for pytest. One cell serves a session; each test has its own volume."""
 
 import itertools
 from typing import Any, Callable, Iterator

@@ -62,8 +62,14 @@ class Laptop(Machine, abc.ABC):
             self._ended_on_purpose.append(self.venusd)
         self._halt()
 
+    def shut_down(self) -> None:
+        """Stops venusd and switches off in good order."""
+        self.stop()
+        self.run("sync -f /disk", user="root")
+        self.power_cut()
+
     def reboot(self) -> None:
-        """A power cut, a boot and a new venusd. Tickets are gone: login() again when online."""
+        """A power cut if it is on, a boot and a new venusd. Tickets are gone: login() again when online."""
         if self.on:
             self.power_cut()
         self.power_on()

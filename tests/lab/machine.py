@@ -184,7 +184,7 @@ class Machine:
              metadata: bool = False) -> dict[str, Any]:
         """Everything below `name`: a file's bytes, "-> target", or None for a directory.
 
-        `digest` puts a checksum in place of the bytes; `metadata` makes a file (bytes, mode, mtime).
+        `digest` gives a checksum for the bytes. `metadata` makes a file (bytes, mode, mtime).
         """
         return self._on_file(_TREE, name, user, digest=digest, metadata=metadata)
 

@@ -100,7 +100,8 @@ class Qemu:
             "-chardev", "socket,id=agent,path=agent", "-device", "virtio-serial-pci,max_ports=2",
             "-device", "virtserialport,chardev=agent,name=agent",
             "-drive", "file=disk.img,format=raw,if=virtio,cache=unsafe",
-            "-virtfs", "local,path=/,mount_tag=host,security_model=none,readonly=on,multidevs=remap",
+            "-virtfs",
+            "local,path=/,mount_tag=host,security_model=none,readonly=on,multidevs=remap",
             "-netdev", f"tap,id=net,ifname={self._link.port},script=no,downscript=no",
             "-device", f"virtio-net-pci,id=nic,netdev=net,mac={self._link.mac},romfile=",
         ], cwd=str(self._folder))

@@ -65,7 +65,7 @@ def main() -> None:
     one, other = attach(sys.argv[1]), attach(sys.argv[2])
     delay, loss, rate = map(float, sys.argv[3:6])
     random.seed(int(sys.argv[6]))
-    directions = [Direction(one, other, delay, loss, rate), Direction(other, one, delay, loss, rate)]
+    directions = [Direction(*ends, delay, loss, rate) for ends in ((one, other), (other, one))]
     print("ready", flush=True)
     while True:
         due = [direction.queue[0][0] for direction in directions if direction.queue]

@@ -32,7 +32,7 @@ class Volume:
         """Rights such as "rlidwka" by user or group. A negative entry's name starts with "-"."""
         positive, _, *words = self._administer("acl", path).split()
         return {("" if index < int(positive) else "-") + name:
-                "".join(right for right in SHORTHANDS["all"] if int(bits) >> RIGHTS.index(right) & 1)
+                "".join(right for right in "rlidwka" if int(bits) >> RIGHTS.index(right) & 1)
                 for index, (name, bits) in enumerate(zip(words[::2], words[1::2]))}
 
     def set_acl(self, entries: dict[str, str], path: str = ".") -> None:
