@@ -51,6 +51,7 @@ struct Progress {
 struct Request {
   std::optional<ObjectId> under;                     // Only this object and what lies below it.
   std::optional<Timestamp> logged_by;                // Only records at least this old.
+  std::optional<Uid> author;  // Only this user's.
   bool dry_run = false;                              // Only look: change neither server nor log.
   const std::atomic<bool>* stop = nullptr;           // Once set, no further record is started.
   std::function<void(const Progress&)> on_progress;  // On any thread, one call at a time.
@@ -100,7 +101,7 @@ struct Sides {
   std::shared_ptr<File> theirs;
 };
 
-// Thread-safe. Runs take turns; `send_now` works beside them.
+// Thread-safe. Runs may overlap, and `send_now` works beside them.
 class Replayer {
  public:
   // All references must outlive it.

@@ -1,0 +1,235 @@
+#include "replay/job.h"
+
+#include <algorithm>
+
+#include "replay/content.h"
+#include "replay/notes.h"
+
+namespace roamfs::replay {
+
+Job::Job(Session& run, Subject loaded, Mode mode)
+    : session(run),
+      subject(std::move(loaded)),
+      calls(run.remote, run.shared.survey, subject.record.author, subject.facts.volume.root.volume),
+      hidden(hidden_names(run.shared.client_id, subject.record.seq)),
+      intent(decode<state::Intent>(subject.record.intent).value_or(state::Intent())),
+      mode_(mode) {}
+
+Result<Sighting> Job::look(const Site& site, std::uint64_t file) {
+  if (foreseen != nullptr && (site.dir == 0 || foreseen->contains(site.place))) {
+    return Sighting{file == 0 ? Holder::kNothing : Holder::kSame, {file}};
+  }
+  if (site.dir == 0) return Sighting{};
+  if (is_wary_ && !refreshed_.contains(site.dir)) {
+    const auto seen = survey().refresh(calls.asker(), calls.fid(site.dir));
+    if (seen.code() == remote_error::kObjectGone) return Sighting{};
+    if (!seen) return seen.error();
+    refreshed_.insert(site.dir);
+  }
+  const Result<Entry> entry = calls.find(site);
+  if (entry.code() == remote_error::kObjectGone) return Sighting{};
+  if (!entry) return entry.error();
+  if (entry->file == 0) return Sighting{Holder::kNothing};
+  return Sighting{entry->file == file ? Holder::kSame : Holder::kAnother, *entry};
+}
+
+Result<std::optional<Status>> Job::status(std::uint64_t file) {
+  const auto known = session.take_prefetched(subject.record.author.uid, calls.fid(file));
+  if (known && !is_wary_) return known;
+  return calls.status(file);
+}
+
+Result<bool> Job::is_empty_directory(ObjectId dir, std::uint64_t file) {
+  // The server refuses if it is not, so the first pass need not ask.
+  if (!is_wary_ && !is_dry_run()) return true;
+  if (const auto seen = survey().refresh(calls.asker(), calls.fid(file)); !seen) return seen.error();
+  const auto names = survey().names(calls.asker(), calls.fid(file), std::nullopt);
+  if (!names) return names.error();
+  return std::ranges::all_of(*names, [&](const std::string& name) {
+    return foreseen != nullptr && foreseen->contains({dir, name});
+  });
+}
+
+Result<Site> Job::free_name(const Site& taken, std::string_view suffix) {
+  for (unsigned times = 1;; ++times) {
+    Site site = taken.sibling(with_suffix(taken.name(), session.shared.options.suffix_tag, suffix, times));
+    const Result<Entry> entry = calls.find(site);
+    if (!entry) return entry.error();
+    if (entry->file != 0) continue;
+    bool is_wanted = false;
+    const Result<> read = journal().transact(
+        [&](Ledger& ledger) { is_wanted = !ledger.records_naming(site.place).empty(); });
+    if (!read) return read.error();
+    if (!is_wanted) return site;
+  }
+}
+
+Result<Snapshot> Job::content() {
+  if (!content_) {
+    const ObjectId object = subject.record.object;
+    Result<Snapshot> taken = mode_ == Mode::kReplay ? journal().freeze(object) : journal().peek(object);
+    // A fault of the local disk says nothing about the server, whatever its code.
+    if (!taken && classify(taken.code()) != Failure::kHold) return Error{EIO, taken.error().describe()};
+    if (!taken) return taken;
+    content_ = *std::move(taken);
+  }
+  return *content_;
+}
+
+Result<std::optional<Status>> Job::if_same_bytes(std::uint64_t file) {
+  const Result<Snapshot> ours = content();
+  if (!ours) return ours.error();
+  const auto found = calls.status(file);
+  if (found.code() == EACCES) return std::optional<Status>();
+  if (!found) return found;
+  if (!*found) return look_again();
+  if ((*found)->kind != Kind::kFile || (*found)->size != ours->size) return std::optional<Status>();
+  const Result<Download> theirs =
+      download(journal(), session.remote, subject.record.author, calls.fid(file), ours->size);
+  if (theirs.code() == EACCES) return std::optional<Status>();
+  if (!theirs) return theirs.error();
+  const Result<bool> same = same_start(*ours->file, *theirs->content.file, ours->size);
+  if (!same) return same.error();
+  return *same ? std::optional(theirs->status) : std::nullopt;
+}
+
+Result<report::Conflict> Job::conflict(report::Conflict::Kind kind, const Site& disputed,
+                                       std::uint64_t their_file) {
+  if (!is_wary_ && !is_dry_run() && kind != report::Conflict::OVERWROTE) return look_again();
+  const VolumeId& volume = subject.facts.volume.root.volume;
+  report::Conflict conflict;
+  conflict.set_kind(kind);
+  assign(&conflict, subject.record.author);
+  conflict.set_found_at(to_seconds(session.shared.clock.now()));
+  conflict.set_cell(volume.cell);
+  conflict.set_volume(volume.number);
+  assign(conflict.mutable_disputed(), disputed);
+  conflict.set_their_file(their_file);
+
+  // Of a name that is gone, its directory tells when, and perhaps by whom.
+  const auto theirs = calls.status(their_file != 0 ? their_file : disputed.dir);
+  if (remote_error::is_transient(theirs.code()) && kind != report::Conflict::OVERWROTE) {
+    return theirs.error();
+  }
+  if (!theirs || !*theirs) return conflict;
+  conflict.set_changed_at(to_seconds((*theirs)->changed));
+  if (their_file == 0) return conflict;
+  assign(conflict.mutable_their_version(), (*theirs)->version);
+  const Result<std::string> name = session.user_name(volume.cell, (*theirs)->last_writer);
+  if (name) conflict.set_changed_by(*name);
+  return conflict;
+}
+
+void Job::note_directory_times(Ledger& ledger, const state::Intent& next) {
+  const Record& record = subject.record;
+  const auto note = [&](const Site& site) {
+    if (site.dir == 0) return;
+    if (is_direct()) return ledger.erase_note(Shelf::kReplay, directory_time_key(site.place.dir));
+    note_directory_time(ledger, site.place.dir, record, survey().first_mtime(calls.fid(site.dir)));
+  };
+  if (record.op == Op::kSetattr) {
+    if (subject.facts.kind != Kind::kDirectory || !record.attrs.mtime) return;
+    return note({{record.object, ""}, subject.file});
+  }
+  if (next.step() != state::Intent::OVERWRITE) note(site_of(next.place()));
+  if (record.op == Op::kRename && subject.at.dir != next.place().dir_file()) note(subject.at);
+}
+
+Result<> Job::intend(state::Intent next) {
+  if (is_dry_run()) {
+    forecast = conflict_of(next);
+    return Error{ECANCELED};
+  }
+  next.set_pinned(intent.pinned());
+  const bool is_new = intent.step() == state::Intent::REPEATABLE;
+  const Result<> written = journal().transact([&](Ledger& ledger) {
+    Record record = *ledger.record(subject.record.seq);
+    record.intent = encode(next);
+    ledger.rewrite(record);
+    if (is_new) note_directory_times(ledger, next);
+  });
+  if (!written) return Error{EIO, written.error().describe()};
+  intent = std::move(next);
+  intent.set_format(kFormat);
+  const Result<> synced = mode_ == Mode::kDirect ? Result<>() : journal().sync();
+  return synced ? synced : Error{EIO, synced.error().describe()};
+}
+
+void Job::start_over() {
+  const bool is_pinned = intent.pinned();
+  intent.Clear();
+  if (!is_pinned) return;
+  intent.set_format(kFormat);
+  intent.set_pinned(true);
+}
+
+Result<> Job::finish(Outcome outcome) {
+  if (is_dry_run()) {
+    forecast = std::move(outcome.conflict);
+    return Error{ECANCELED};
+  }
+  const bool goes_on = outcome.effect == Outcome::Effect::kContentPending;
+  const Result<> committed = journal().transact([&](Ledger& ledger) {
+    const auto key = commit_outcome(ledger, subject, calls, std::move(outcome), is_direct());
+    if (key) conflict_key = key;
+    if (!goes_on) ledger.set_claimed(subject.record.seq, false);
+  });
+  if (!committed) return Error{EIO, committed.error().describe()};
+  is_finished = !goes_on;
+  intent.set_pinned(true);
+  start_over();
+  return {};
+}
+
+Result<> Job::drop(report::Conflict::Kind kind, const Site& disputed, std::uint64_t their_file,
+                   const std::string& cause) {
+  Result<report::Conflict> report = conflict(kind, disputed, their_file);
+  if (!report) return report.error();
+  report->set_cause(cause);
+  return finish({.effect = Outcome::Effect::kDropped, .conflict = *std::move(report)});
+}
+
+Result<> Job::hold(const Error& cause) {
+  return journal().transact([&](Ledger& ledger) {
+    ledger.set_claimed(subject.record.seq, false);
+    calls.tell(ledger);
+    if (ledger.record(subject.record.seq) == nullptr) return;
+    Record record = *ledger.record(subject.record.seq);
+    // One that cannot be read is kept as it is.
+    const bool is_ours = record.intent.empty() || decode<state::Intent>(record.intent);
+    const std::string kept = is_ours ? intent.SerializeAsString() : record.intent;
+    if (record.intent == kept && record.held && record.held->message == cause.message &&
+        record.held->code == cause.code) {
+      return;
+    }
+    record.intent = kept;
+    record.held = cause;
+    ledger.rewrite(record);
+  });
+}
+
+Result<> Job::next_pass() {
+  is_wary_ = true;
+  refreshed_.clear();
+  content_.reset();
+  return journal().transact(
+      [&](Ledger& ledger) { subject = read_subject(ledger, *ledger.record(subject.record.seq)); });
+}
+
+state::Intent new_intent(state::Intent::Step step, const Site& site,
+                         std::optional<report::Conflict> conflict) {
+  state::Intent intent;
+  intent.set_step(step);
+  assign(intent.mutable_place(), site);
+  if (conflict) {
+    assign(conflict->mutable_ours(), site);
+    *intent.mutable_conflict() = *std::move(conflict);
+  }
+  return intent;
+}
+
+std::optional<report::Conflict> conflict_of(const state::Intent& intent) {
+  return intent.has_conflict() ? std::optional(intent.conflict()) : std::nullopt;
+}
+
+}  // namespace roamfs::replay

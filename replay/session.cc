@@ -1,0 +1,59 @@
+#include <algorithm>
+
+#include "replay/job.h"
+
+namespace roamfs::replay {
+
+Result<> Session::prefetch(const std::vector<Seq>& records) {
+  std::map<std::pair<Author, VolumeId>, std::set<std::uint64_t>> wanted;
+  const Result<> read = shared.journal.transact([&](Ledger& ledger) {
+    for (const Seq seq : records) {
+      const Record* record = ledger.record(seq);
+      if (record == nullptr) continue;
+      const bool checks_own = record->op == Op::kStore || record->op == Op::kRemove;
+      const ObjectId checked = checks_own ? record->object : record->replaced;
+      const auto facts = checked == ObjectId::kNone ? std::nullopt : ledger.facts(checked);
+      if (facts && facts->fid) wanted[{record->author, facts->fid->volume}].insert(facts->fid->file);
+    }
+  });
+  if (!read) return read;
+
+  for (const auto& [source, set] : wanted) {
+    const Author& who = source.first;
+    const VolumeId& volume = source.second;
+    const std::vector<std::uint64_t> files(set.begin(), set.end());
+    const std::size_t batches = (files.size() + Remote::kStatusBatch - 1) / Remote::kStatusBatch;
+    shared.executor.for_each(batches, shared.options.width, [&](std::size_t index) {
+      const auto rest = std::span(files).subspan(index * Remote::kStatusBatch);
+      const auto batch = rest.first(std::min(rest.size(), Remote::kStatusBatch));
+      // What is missing here, for whatever reason, its record asks for again.
+      const auto found = remote.statuses(who, volume, batch);
+      const std::lock_guard lock(mutex_);
+      for (std::size_t at = 0; found && at < batch.size(); ++at) {
+        if ((*found)[at]) prefetched_[{who.uid, {volume, batch[at]}}] = *(*found)[at];
+      }
+    });
+  }
+  return {};
+}
+
+std::optional<Status> Session::take_prefetched(Uid user, const Fid& fid) {
+  const std::lock_guard lock(mutex_);
+  const auto node = prefetched_.extract({user, fid});
+  return node ? std::optional(node.mapped()) : std::nullopt;
+}
+
+Result<std::string> Session::user_name(const std::string& cell, std::uint32_t id) {
+  {
+    const std::lock_guard lock(mutex_);
+    if (const auto known = user_names_.find({cell, id}); known != user_names_.end()) {
+      return known->second;
+    }
+  }
+  const Result<std::string> name = remote.user_name(cell, id);
+  if (remote_error::is_transient(name.code())) return name;
+  const std::lock_guard lock(mutex_);
+  return user_names_[{cell, id}] = name ? *name : "";
+}
+
+}  // namespace roamfs::replay
