@@ -28,6 +28,7 @@ class Server {
   Fid create_volume(const std::string& name);
   Fid root(const std::string& volume = kRootVolume);
   void delete_volume(const std::string& name);
+  // Exact, as with `fileserver -spare 0`. By default a real server lets stores go 1 MiB over.
   void set_quota(const std::string& volume, std::uint64_t bytes);
   void set_busy(const std::string& volume, bool busy);
   // Makes or refreshes "<volume>.readonly".

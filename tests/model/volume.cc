@@ -84,7 +84,7 @@ Status Volume::describe(const User& user, std::uint64_t file) const {
   const Vnode& vnode = vnodes.at(file);
   const Rights shown = vnode.kind == Kind::kDirectory ? right::kAll : ~right::kAdminister;
   return {.kind = vnode.kind,
-          .version = {history, vnode.version},
+          .version = {read_only ? 0 : history, vnode.version},
           .size = size_of(vnode),
           .mode = vnode.mode,
           .links = vnode.links,
@@ -93,7 +93,7 @@ Status Volume::describe(const User& user, std::uint64_t file) const {
           .last_writer = vnode.last_writer,
           .mtime = vnode.mtime,
           .changed = vnode.changed,
-          .parent = vnode.parent,
+          .parent = vnode.kind == Kind::kDirectory ? 0 : vnode.parent,
           .rights = rights(user, vnode) & shown,
           .anonymous_rights = rights(User{}, vnode) & shown,
           .owned_by_caller = vnode.kind == Kind::kFile && vnode.owner == user.id};
@@ -175,6 +175,7 @@ Result<Listing> Volume::list(Visit& visit, std::uint64_t dir) const {
   if (!fetched) return fetched.error();
   if (fetched->kind != Kind::kDirectory) return Error{ENOTDIR};
   Listing listing{*fetched};
+  listing.status.parent = vnodes.at(dir).parent;
   for (const auto& [entry, file] : vnodes.at(dir).entries) {
     listing.entries.push_back({entry, file, vnodes.at(file).kind == Kind::kDirectory});
   }
@@ -245,9 +246,9 @@ Result<Made> Volume::make(Visit& visit, std::uint64_t dir, const std::string& en
   (*parent)->entries[entry] = file;
   entries_changed(visit, dir);
   const bool promises = kind == Kind::kFile || kind == Kind::kDirectory;
-  return Made{{id, file},
-              promises ? promise(visit, file) : describe(visit.user, file),
-              describe(visit.user, dir)};
+  Status made = promises ? promise(visit, file) : describe(visit.user, file);
+  made.parent = dir;
+  return Made{{id, file}, made, describe(visit.user, dir)};
 }
 
 Result<Made> Volume::link(Visit& visit, std::uint64_t dir, const std::string& entry,
@@ -291,6 +292,7 @@ Result<Renamed> Volume::rename(Visit& visit, std::uint64_t from_dir, const std::
   const auto source = (*from)->entries.find(from_name);
   if (source == (*from)->entries.end()) return Error{ENOENT};
   const std::uint64_t file = source->second;
+  if (file == to_dir) return Error{ELOOP};
   Vnode& moved = vnodes.at(file);
   const bool directory = moved.kind == Kind::kDirectory;
   if (from_dir != to_dir && !directory && moved.links > 1) return Error{EXDEV};
@@ -299,7 +301,7 @@ Result<Renamed> Volume::rename(Visit& visit, std::uint64_t from_dir, const std::
   const bool replaces = target != (*to)->entries.end();
   if (replaces) {
     if ((rights(visit.user, **to) & right::kDelete) == 0) return Error{EACCES};
-    if (target->second == file) return Error{EINVAL};
+    if (target->second == file || target->second == from_dir) return Error{EINVAL};
     const Vnode& victim = vnodes.at(target->second);
     if ((victim.kind == Kind::kDirectory) != directory) return Error{directory ? ENOTDIR : EISDIR};
     if (!victim.entries.empty()) return Error{ENOTEMPTY};

@@ -1,0 +1,1 @@
+roamfs_unit_test(contract roamfs_contract)
