@@ -10,30 +10,33 @@ if TYPE_CHECKING:
     from .cell import Cell
 
 
-class Colleague(Machine):
-    """afsd.fuse, mounted where a laptop has the cell. It has no token: ACLs know it as COLLEAGUES.
+def mount_stock_client(machine: Machine, cell: "Cell", mount_point: str) -> None:
+    """Mounts root.cell with afsd.fuse. It has no token: ACLs know its address as COLLEAGUES."""
+    address = cell.lab.link(machine).address
+    cell.pts("createuser", address)
+    cell.pts("adduser", address, COLLEAGUES)
+    machine.write("/etc/openafs/cacheinfo", f"{mount_point}:/run/cache:200000\n", "root")
+    machine.run(["mkdir", "-p", mount_point, "/run/cache"], user="root")
+    client = machine.spawn([
+        "afsd.fuse", "-cachedir", "/run/cache", "-mountdir", mount_point,
+        "-confdir", "/etc/openafs", "-rootvol", "root.cell", "-files", 4000, "-stat", 10000,
+        "-f", "-s", "-oattr_timeout=0,entry_timeout=0,negative_timeout=0"], user="root")
+    wait_until(lambda: mount_point in machine.mounts() or not client.running, "afsd.fuse to mount")
+    assert client.running, client
 
-    It cannot set times or make symlinks (see Volume.symlink).
-    """
+
+class Colleague(Machine):
+    """Has the cell where a laptop has it. Cannot set times or make symlinks: see Volume.symlink."""
 
     def __init__(self, cell: "Cell") -> None:
         super().__init__(f"colleague.{cell.name}")
         self._mounted = False
         self.link = cell.lab.attach(self)
         self.address = self.link.address
-        cell.pts("createuser", self.address)
-        cell.pts("adduser", self.address, COLLEAGUES)
         self.write_tree(cell.lab.system_files(cell) | {
-            "/etc/openafs/cacheinfo": f"{cell.path}:/run/cache:200000\n",
             "/etc/gitconfig": "[safe]\ndirectory = *\n[user]\nname = Colleague\n"
                               f"email = colleague@{cell.name}\n"})
-        self.run(["mkdir", "-p", cell.path, "/run/cache"])
-        client = self.spawn([
-            "afsd.fuse", "-cachedir", "/run/cache", "-mountdir", cell.path,
-            "-confdir", "/etc/openafs", "-rootvol", "root.cell", "-files", 4000, "-stat", 10000,
-            "-f", "-s", "-oattr_timeout=0,entry_timeout=0,negative_timeout=0"])
-        wait_until(lambda: cell.path in self.mounts() or not client.running, "afsd.fuse to mount")
-        assert client.running, client
+        mount_stock_client(self, cell, cell.path)
         self._barrier = self.interpreter(cwd=cell.path)
         self._mounted = True
         self._settle()

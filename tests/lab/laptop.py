@@ -69,7 +69,7 @@ class Laptop(Machine, abc.ABC):
         self.power_cut()
 
     def reboot(self) -> None:
-        """A power cut if it is on, a boot and a new venusd. Tickets are gone: login() again when online."""
+        """A power cut if it is on, a boot and a new venusd. Kerberos tickets are gone."""
         if self.on:
             self.power_cut()
         self.power_on()
