@@ -58,6 +58,13 @@ Result<Token> Logins::login(const Caller& caller, Token token) {
   if (!cell) return cell.error();
   token.cell = *cell;
   token.author.uid = caller.uid;
+  // `aklog -noprdb` claims nothing, so it can only renew.
+  if (token.author.name.empty() && token.afs_id == 0) {
+    token.author.name = users_.identity(caller, *cell).author.name;
+  }
+  if (token.author.name.empty() && token.afs_id == 0) {
+    return Error{EPERM, "the token does not say whose it is; use afs login"};
+  }
   auto identified = remote_.identify(token);
   if (remote_error::is_transient(identified.code()) &&
       identified.code() != remote_error::kNoToken) {

@@ -1,0 +1,1 @@
+roamfs_library(roamfs_pioctl roamfs_logins roamfs_afs roamfs_core)
