@@ -48,10 +48,11 @@ struct Record {
   // The server's version that the author overwrote or removed: of `replaced` in a rename, of
   // `object` in a store, a remove or an rmdir. Absent if it was never cached, or is not made yet.
   std::optional<Version> expected;
-  AttrChange attrs;           // Mode and mtime of a new object; mtime of a store; a setattr.
-  AttrChange expected_attrs;  // Setattr: the values that `attrs` replaces.
-  std::uint64_t size = 0;     // Store: the length at the time.
-  std::string link_text;      // Symlink.
+  std::optional<Version> seen;  // Rename: the server's version of `object` that the author knew.
+  AttrChange attrs;             // Mode and mtime of a new object; mtime of a store; a setattr.
+  AttrChange expected_attrs;    // Setattr: the values that `attrs` replaces.
+  std::uint64_t size = 0;       // Store: the length at the time.
+  std::string link_text;        // Symlink.
 
   // How far sending got, written before each call that changes the server. Only replay reads it.
   // A record that has one may have reached the server.

@@ -19,6 +19,7 @@ namespace roamfs {
 
 class Drafts;
 class Revocations;
+class Snapshots;
 
 struct CacheOptions {
   std::uint64_t capacity_bytes = std::uint64_t{10} << 30;
@@ -39,6 +40,7 @@ class Cache final : public Journal {
   // Opens the cache, or makes one, and recovers from a crash and from damage. A cache of a newer
   // format is refused untouched. `disk` and `clock` must outlive it.
   static Result<std::unique_ptr<Cache>> open(Disk& disk, Clock& clock, const CacheOptions& options);
+  Cache();  // For `open`.
   // Writes nothing. A clean stop calls `close` first.
   ~Cache() override;
   Result<> close();
@@ -73,10 +75,11 @@ class Cache final : public Journal {
   // Evicts files of at most `priority` until `bytes` more fit. Returns how many do fit.
   std::uint64_t make_room(Transaction& txn, std::uint64_t bytes,
                           std::int32_t priority = kPinned - 1);
+  // What the disk can still take, whatever the size of the cache.
+  std::uint64_t disk_room(Transaction& txn);
 
   // A line for each thing that was found damaged and set aside, until the user deletes it.
   std::vector<std::string> damage();
-  bool same_boot() const;  // As at the last run.
   void revoke_all();
 
   // These may be used inside a transaction too.
@@ -84,11 +87,14 @@ class Cache final : public Journal {
   Drafts& drafts();
   Promises& promises();
   Revocations& revocations();
+  Snapshots& snapshots();
 
  private:
   struct Parts;
-  explicit Cache(std::unique_ptr<Parts> parts);
+
   Result<> start();
+  Result<> reload();
+  Result<> sweep(ContainerId below);
   Result<> commit();
 
   std::unique_ptr<Parts> parts_;

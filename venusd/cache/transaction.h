@@ -2,14 +2,13 @@
 #pragma once
 
 #include <cstdint>
-#include <map>
 #include <optional>
 #include <set>
 #include <string>
 #include <vector>
 
 #include "roamfs/journal.h"
-#include "venusd/cache/object.h"
+#include "venusd/tables/object.h"
 
 namespace roamfs {
 
@@ -17,6 +16,7 @@ class Containers;
 class Log;
 class Promises;
 class Tables;
+struct Ticket;
 struct Volatile;
 
 struct NamedObject {
@@ -92,8 +92,9 @@ class Transaction final : public Ledger {
   // Gives a file other bytes, or none, as its clean content.
   void replace_content(Object& file, ContainerId container, std::uint64_t size);
 
-  // Takes a listing from the server as the directory's entries, unless the cache has later ones.
-  void install_listing(ObjectId dir, const Listing& listing);
+  // Take in the reply to a call by `who` that began with `ticket`, and the promise in it.
+  void take_status(const Ticket& ticket, const Author& who, ObjectId id, const Status& status);
+  void take_listing(const Ticket& ticket, const Author& who, ObjectId dir, const Listing& listing);
 
   // The parts, for the rest of the core.
   Tables& tables() { return tables_; }
@@ -103,6 +104,8 @@ class Transaction final : public Ledger {
   Volatile& memory() { return memory_; }
   // Looks at the object again when the transaction ends, to drop what nothing needs.
   void review(ObjectId id) { reviewed_.insert(id); }
+  // Enters a stored record in the log in memory.
+  void index(Record record);
   // For Cache. Returns what to revoke.
   std::vector<ObjectId> finish();
 
@@ -110,6 +113,9 @@ class Transaction final : public Ledger {
   void touch(const Record& record);
   void tidy(ObjectId id);
   void give_up_edits(Object& file);
+  void set_status(Object& object, const Status& status);
+  void replace_entries(ObjectId dir, const std::vector<RemoteEntry>& entries);
+  std::set<ObjectId> directories_with_unsent_work();
   void merge(ObjectId duplicate, ObjectId into);
   void apply_edits(ObjectId dir, const std::vector<EntryEdit>& edits);
   void advance_listing(Object& dir);
@@ -124,6 +130,8 @@ class Transaction final : public Ledger {
   std::set<ObjectId> revoked_;
   std::set<ObjectId> reviewed_;
   std::set<ObjectId> bound_;
+  std::set<ObjectId> learnt_;
+  std::set<Seq> ended_claims_;  // Their tickets count until the transaction ends.
 };
 
 }  // namespace roamfs

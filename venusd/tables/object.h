@@ -35,7 +35,7 @@ struct Content {
   // Counts local edits, and how many of them the server has.
   std::uint64_t edits = 0;
   std::uint64_t edits_sent = 0;
-  Author editor;
+  Author editor;  // Who last wrote it here, or made the object, whatever its kind.
   ContainerId base = ContainerId::kNone;  // What the unsent edits started from.
   std::optional<std::uint64_t> digest;    // Of unsent bytes that no one has open for writing.
   bool suspect = false;  // It was open for writing at a power cut: fetch it again when possible.
@@ -53,6 +53,13 @@ struct Draft {
   bool settled = false;  // Old enough to be preferred to the Content after a power cut.
 };
 
+// The numbers are stored on disk.
+enum class Fate : std::uint8_t {
+  kNamed = 0,
+  kUnlinked = 1,   // Its last name was removed here, and it may still be open.
+  kForgotten = 2,  // The same, and nothing has it open. It goes once no record mentions it.
+};
+
 struct Object {
   ObjectId id = ObjectId::kNone;
   Kind kind = Kind::kUnknown;
@@ -62,6 +69,8 @@ struct Object {
   Place place;                        // Where it was made, or last seen on the server.
   // The server's version that the bytes or entries are, or started from.
   std::optional<Version> content_version;
+  // A directory's mtime after a deferred change; a file's when `content_version` was the latest.
+  std::optional<Timestamp> local_mtime;
 
   Content content;
   std::optional<Draft> draft;
@@ -69,7 +78,7 @@ struct Object {
   std::string link_text;
   ObjectId target = ObjectId::kNone;  // The root that a mount point leads to.
 
-  bool unlinked = false;      // Its last name was removed here, and it may still be open.
+  Fate fate = Fate::kNamed;
   std::int32_t priority = 0;  // A new object starts with its directory's.
   std::uint64_t used = 0;     // Higher is more recent.
 };

@@ -1,0 +1,145 @@
+#include "venusd/cache/cache.h"
+
+#include <algorithm>
+
+#include "venusd/cache/cache_parts.h"
+#include "venusd/store/damage.h"
+#include "venusd/store/salvage.h"
+
+namespace roamfs {
+
+Cache::Cache() = default;
+Cache::~Cache() = default;
+
+Result<> Cache::transact(const std::function<void(Ledger&)>& work) {
+  return update([&](Transaction& txn) { work(txn); });
+}
+
+Result<> Cache::update(const std::function<void(Transaction&)>& work) {
+  Parts& p = *parts_;
+  std::unique_lock lock(p.mutex);
+  if (p.needs_reload) {
+    if (auto reloaded = reload(); !reloaded) return reloaded;
+  }
+  Transaction txn(p.tables, p.log, p.containers, p.promises, p.memory);
+  work(txn);
+  const std::vector<ObjectId> revoked = txn.finish();
+  Result<> outcome = p.db->end_step();
+  p.tables.end_step(static_cast<bool>(outcome));
+  if (outcome) {
+    lock.unlock();
+    p.revocations.revoke_undescribed(revoked);
+    return {};
+  }
+  // What the step learnt is undone, so the promises that came with it must go.
+  p.promises.break_all();
+  (void)reload();
+  if (outcome.code() == ENOSPC) p.reserve.spend();
+  lock.unlock();
+  revoke_all();
+  if (outcome.code() != sql::kDamaged) return outcome;
+  request_salvage(p.disk);
+  return Error{sql::kDamaged,
+               outcome.error().message + ". Restart venusd: it will save what can be read"};
+}
+
+// Brings memory back in line with the database after a step was undone.
+Result<> Cache::reload() {
+  Parts& p = *parts_;
+  Transaction txn(p.tables, p.log, p.containers, p.promises, p.memory);
+  p.log.clear();
+  p.tables.space.load(std::nullopt);
+  p.tables.volumes.load();
+  p.tables.read_log([&](LogRow& row) {
+    if (row.record) txn.index(*std::move(row.record));
+  });
+  p.memory.early_steps.clear();
+  if (!p.db->failed()) p.drafts.resynchronise(txn);
+  Result<> outcome = p.db->end_step();
+  p.tables.end_step(static_cast<bool>(outcome));
+  p.needs_reload = !outcome;
+  return outcome;
+}
+
+Result<> Cache::sync() {
+  Parts& p = *parts_;
+  const std::uint64_t begun_before = p.syncs_begun;
+  const std::lock_guard lock(p.syncing);
+  if (p.last_good_sync > begun_before) return {};
+  if (p.broken) return *p.broken;
+  const std::uint64_t number = ++p.syncs_begun;
+  Result<> outcome = commit();
+  if (outcome) p.last_good_sync = number;
+  if (outcome.code() == EIO) {
+    p.broken = Error{EIO, "the cache's disk failed (" + outcome.error().describe() +
+                              "), so no later work survives a power cut. Run afs export now"};
+    return *p.broken;
+  }
+  return outcome;
+}
+
+Result<> Cache::commit() {
+  Parts& p = *parts_;
+  // Most data is synced while others go on working, and only the rest while they wait.
+  for (int pass = 0; pass < 2; ++pass) {
+    if (auto synced = p.containers.sync(); !synced) return synced;
+  }
+  std::unique_lock lock(p.mutex);
+  if (p.db->has_uncommitted_steps()) {
+    if (auto synced = p.containers.sync(); !synced) return synced;
+    p.containers.committing();
+    p.wal_is_synced = false;
+    for (;;) {
+      p.tables.save_counters();
+      const Result<> committed = p.db->commit();
+      if (committed) break;
+      if (committed.code() == sql::kDamaged) request_salvage(p.disk);
+      if (committed.code() != ENOSPC || !p.reserve.spend()) return committed;
+    }
+  }
+  if (p.wal_is_synced) return {};
+  const std::uint64_t generation = p.db->generation();
+  const std::vector<ContainerId> retired = p.containers.take_retired();
+  lock.unlock();
+  if (auto synced = p.disk.sync({Database::kWalFile}); !synced) return synced;
+  p.wal_is_synced = true;
+  p.witness.saw(generation);
+  for (const ContainerId id : retired) p.containers.remove(id);
+  return {};
+}
+
+Result<> Cache::tick() {
+  Parts& p = *parts_;
+  ContainerId sweep_below = ContainerId::kNone;
+  auto aged = update([&](Transaction& txn) {
+    p.drafts.age(txn);
+    p.reserve.replenish();
+    if (p.tables.space.used() > p.capacity) make_room(txn, 0);
+    sweep_below = std::exchange(p.sweep_below, ContainerId::kNone);
+    if (p.clock.uptime() < p.next_pruning) return;
+    p.next_pruning = p.clock.uptime() + std::chrono::minutes(10);
+    p.promises.prune();
+  });
+  const Result<> synced = sync();
+  if (!aged || !synced) return aged ? synced : aged;
+  return sweep_below == ContainerId::kNone ? Result<>() : sweep(sweep_below);
+}
+
+Result<Snapshot> Cache::freeze(ObjectId object) { return parts_->snapshots.take(object, true); }
+Result<Snapshot> Cache::peek(ObjectId object) { return parts_->snapshots.take(object, false); }
+
+Result<std::shared_ptr<File>> Cache::open_kept(ContainerId container) {
+  return parts_->containers.open(container);
+}
+
+Result<std::shared_ptr<File>> Cache::scratch() { return parts_->disk.scratch(); }
+std::string Cache::client_id() { return parts_->client_id; }
+std::vector<std::string> Cache::damage() { return DamageFolder(parts_->disk).notes(); }
+void Cache::revoke_all() { parts_->revocations.revoke_all(); }
+Containers& Cache::containers() { return parts_->containers; }
+Drafts& Cache::drafts() { return parts_->drafts; }
+Promises& Cache::promises() { return parts_->promises; }
+Revocations& Cache::revocations() { return parts_->revocations; }
+Snapshots& Cache::snapshots() { return parts_->snapshots; }
+
+}  // namespace roamfs

@@ -1,0 +1,226 @@
+#include "venusd/cache/drafts.h"
+
+#include <algorithm>
+#include <vector>
+
+#include "venusd/cache/cache.h"
+#include "venusd/cache/volatile.h"
+#include "venusd/store/checksum.h"
+#include "venusd/tables/tables.h"
+
+namespace roamfs {
+namespace {
+
+// With a sync each second, this keeps the promise of 5 s.
+constexpr std::chrono::seconds kSettlingTime{2};
+constexpr std::uint64_t kLargestDigested = 16 << 20;
+
+// The file's writers, if it has a draft.
+Writers* writers_of(Transaction& txn, ObjectId id) {
+  const Object* file = txn.find(id);
+  const auto found = txn.memory().writers.find(id);
+  const bool open = file != nullptr && file->draft && found != txn.memory().writers.end();
+  return open ? &found->second : nullptr;
+}
+
+void replace_with_edit(Object& file, ContainerId container, std::uint64_t size,
+                       const Author& author) {
+  const Content old = file.content;
+  const bool becomes_base = container != old.container && old.whole() && !old.edited();
+  file.content = {.container = container,
+                  .size = size,
+                  .edits = old.edits + 1,
+                  .edits_sent = old.edits_sent,
+                  .editor = author,
+                  .base = becomes_base ? old.container : old.base};
+  file.local_mtime.reset();
+}
+
+}  // namespace
+
+void Drafts::give_content(Transaction& txn, Object& file, ContainerId container, std::uint64_t size,
+                          const Author& author) {
+  txn.tables().space.add(container, size);
+  replace_with_edit(file, container, size, author);
+  txn.revoke(file.id);
+}
+
+Result<> Drafts::set_mtime(Transaction& txn, ObjectId id, Timestamp mtime) {
+  Writers* writers = writers_of(txn, id);
+  if (writers == nullptr) return {};
+  Object& file = txn.edit(id);
+  file.draft->touched = modified(txn, file);
+  file.draft->logged.mtime = mtime;
+  return writers->file->set_mtime(mtime);
+}
+
+Result<std::uint64_t> Drafts::reserve(Transaction& txn, ObjectId id, std::uint64_t size) {
+  if (writers_of(txn, id) == nullptr) return Error{EBADF};
+  SpaceTable& space = txn.tables().space;
+  const ContainerId container = txn.find(id)->draft->container;
+  const std::uint64_t granted = space.bytes(container);
+  if (size <= granted && granted > 0) return granted;
+  const std::uint64_t needed = size - std::min(size, granted);
+  const std::uint64_t room = cache_.make_room(txn, needed);
+  if (room < needed) {
+    return Error{ENOSPC, "the cache is full of unsent, open and pinned files"};
+  }
+  // Some room to spare saves asking for each write. Nothing is evicted for it.
+  const std::uint64_t spare = std::clamp<std::uint64_t>(size, 256 << 10, 64 << 20);
+  const std::uint64_t end = size + std::min(spare, (room - needed) / 4);
+  space.resize(container, end);
+  return end;
+}
+
+bool Drafts::modified(Transaction& txn, const Object& file) {
+  const Writers* writers = writers_of(txn, file.id);
+  if (writers == nullptr) return false;
+  const auto state = writers->file->state();
+  return file.draft->touched || !state || *state != file.draft->logged;
+}
+
+Result<Record> Drafts::promote(Transaction& txn, ObjectId id) {
+  Writers* writers = writers_of(txn, id);
+  if (writers == nullptr) return Error{EBADF};
+  const auto state = writers->file->state();
+  if (!state) return state.error();
+  // Any later write then shows in the mtime, however coarse the kernel's clock is.
+  const auto mtime = std::chrono::floor<std::chrono::seconds>(state->mtime);
+  if (auto set = writers->file->set_mtime(mtime); !set) return set.error();
+
+  Object& file = txn.edit(id);
+  Draft& draft = *file.draft;
+  replace_with_edit(file, draft.container, state->size, draft.author);
+  draft.logged = {state->size, mtime};
+  draft.touched = false;
+  file.used = txn.tables().next_use();
+  txn.revoke(id);
+  return Record{.op = Op::kStore,
+                .author = draft.author,
+                .time = clock_.now(),
+                .object = id,
+                .at = txn.last_place(id),
+                .expected = file.content_version,
+                .attrs = {.mtime = mtime},
+                .size = state->size};
+}
+
+Result<> Drafts::release(ObjectId id) {
+  std::shared_ptr<File> to_digest;
+  auto counted = cache_.update([&](Transaction& txn) {
+    Writers* writers = writers_of(txn, id);
+    if (writers == nullptr) return;
+    if (writers->count > 1) {
+      --writers->count;
+      return;
+    }
+    const Content& content = txn.find(id)->content;
+    if (content.edited() && !content.digest && content.size <= kLargestDigested) {
+      to_digest = writers->file;
+    } else {
+      close(txn, id);
+    }
+  });
+  if (!counted || !to_digest) return counted;
+  const auto digest = checksum(*to_digest);
+  return cache_.update([&](Transaction& txn) {
+    const bool is_content = txn.find(id) != nullptr && !modified(txn, *txn.find(id));
+    close(txn, id);
+    if (digest && is_content && txn.edit(id).content.edited())
+      txn.edit(id).content.digest = *digest;
+  });
+}
+
+void Drafts::close(Transaction& txn, ObjectId id) {
+  if (writers_of(txn, id) == nullptr) return;
+  Object& file = txn.edit(id);
+  // Readers may have joined an unchanged copy, so that is the one to keep.
+  if (file.content.whole() && !modified(txn, file)) {
+    file.content.container = file.draft->container;
+    txn.tables().space.resize(file.content.container, file.content.size);
+  }
+  file.draft.reset();
+  txn.memory().writers.erase(id);
+  txn.revoke(id);
+  txn.review(id);
+}
+
+void Drafts::age(Transaction& txn) {
+  for (const auto& [id, writers] : txn.memory().writers) {
+    const Object* file = txn.find(id);
+    if (file == nullptr || !file->draft || file->fate != Fate::kNamed) continue;
+    txn.containers().needs_sync(file->draft->container);
+    if (!file->draft->settled && clock_.uptime() - writers.since >= kSettlingTime) {
+      txn.edit(id).draft->settled = true;
+    }
+  }
+}
+
+void Drafts::recover(Transaction& txn, bool same_boot) {
+  for (const ObjectId id : txn.tables().objects.in_use()) {
+    const Object* object = txn.find(id);
+    if (object == nullptr) continue;
+    if (object->draft) recover_one(txn, id, same_boot);
+    if (object->fate == Fate::kUnlinked && !same_boot) txn.edit(id).fate = Fate::kForgotten;
+    txn.review(id);
+  }
+}
+
+void Drafts::recover_one(Transaction& txn, ObjectId id, bool same_boot) {
+  Object& file = txn.edit(id);
+  const auto opened = txn.containers().open(file.draft->container);
+  const auto state = opened ? (*opened)->state() : opened.error();
+  const bool in_place = file.draft->container == file.content.container;
+  // After a power cut, a young draft may be half a rewrite, and an empty one holds no work.
+  const bool usable = state && (same_boot || in_place || (file.draft->settled && state->size > 0));
+  if (!usable) {
+    file.draft.reset();
+    return;
+  }
+  txn.memory().writers[id] = {*opened, 0, clock_.uptime(), true};
+  txn.tables().space.vouch_for(file.draft->container);
+  if (modified(txn, file)) {
+    const auto store = promote(txn, id);
+    if (!store) return txn.tables().db.fail(store.error());
+    if (file.fate == Fate::kNamed) txn.append(*store);
+  } else if (!same_boot && !in_place) {
+    file.draft.reset();
+    txn.memory().writers.erase(id);
+  } else if (!same_boot) {
+    file.content.suspect = !file.content.edited();
+  }
+  if (!same_boot) close(txn, id);
+}
+
+void Drafts::resynchronise(Transaction& txn) {
+  std::map<ObjectId, Writers> before = std::exchange(txn.memory().writers, {});
+  for (const ObjectId id : txn.tables().objects.in_use()) {
+    const Object* file = txn.find(id);
+    if (file == nullptr || !file->draft) continue;
+    Writers writers = before[id];
+    if (!writers.file) {
+      const auto opened = txn.containers().open(file->draft->container);
+      if (!opened) return txn.tables().db.fail(opened.error());
+      writers.file = *opened;
+    }
+    txn.memory().writers[id] = writers;
+  }
+}
+
+Result<> Drafts::adopt(const std::map<ObjectId, std::uint32_t>& writers) {
+  return cache_.update([&](Transaction& txn) {
+    std::vector<ObjectId> ended;
+    for (auto& [id, open] : txn.memory().writers) {
+      const auto held = writers.find(id);
+      open.count = held == writers.end() ? 0 : held->second;
+      if (open.count == 0) ended.push_back(id);
+    }
+    for (const ObjectId id : ended) {
+      // A writer may have come to its end since the cache was opened.
+      recover_one(txn, id, true);
+      close(txn, id);
+    }
+  });
+}
+
+}  // namespace roamfs

@@ -1,0 +1,79 @@
+// Files that are open for writing.
+//
+// Programs write straight to a container, at any time, so that container cannot be what a power
+// cut falls back on. An open therefore gets a draft: an empty container if it truncates, else a
+// copy. A flush makes the draft the file's content, and the clean content that it replaces becomes
+// the base. If readers are using the container, it is the draft and the copy takes its place. Only
+// a file too large to copy is written in place from the start, after the database says so durably.
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <memory>
+
+#include "roamfs/record.h"
+#include "venusd/cache/transaction.h"
+#include "venusd/store/containers.h"
+
+namespace roamfs {
+
+class Cache;
+
+struct DraftRequest {
+  Author author;
+  bool truncate = false;
+  ContainerId in_use = ContainerId::kNone;  // By readers, who must see what is written.
+  bool deferred = false;                    // The server may not hear of it for long.
+};
+
+// Thread-safe, but calls about one file must not overlap.
+class Drafts {
+ public:
+  Drafts(Cache& cache, Clock& clock) : cache_(cache), clock_(clock) {}
+
+  // Adds a writer. Unless it truncates, the content must be whole: EAGAIN.
+  Result<> open(ObjectId id, const DraftRequest& request);
+  // The first writer of a file that was just made.
+  void open_new(Transaction& txn, Object& file, const Container& empty,
+                const DraftRequest& request);
+  Result<> resize(ObjectId id, std::uint64_t size);
+  Result<> set_mtime(Transaction& txn, ObjectId id, Timestamp mtime);
+  // Makes room for the draft to grow to `size` at least, and returns how far it may. ENOSPC.
+  Result<std::uint64_t> reserve(Transaction& txn, ObjectId id, std::uint64_t size);
+
+  // Whether the draft is known to differ from what the log has.
+  static bool modified(Transaction& txn, const Object& file);
+  // Makes the draft the content, and returns the store that the caller must log.
+  Result<Record> promote(Transaction& txn, ObjectId id);
+  // Takes a writer away. The last one must have promoted what it modified.
+  Result<> release(ObjectId id);
+
+  // Gives a file that no one has open unsent bytes from a new container, as an import does. The
+  // caller logs the create or the store.
+  static void give_content(Transaction& txn, Object& file, ContainerId container,
+                           std::uint64_t size, const Author& author);
+
+  // Once a second, before a sync.
+  void age(Transaction& txn);
+  // At the start: logs what was written to drafts. Within the same boot, they stay open until
+  // `adopt` has said how many writers outlived the last process.
+  void recover(Transaction& txn, bool same_boot);
+  Result<> adopt(const std::map<ObjectId, std::uint32_t>& writers);
+  // After a step was undone: the writers in memory are again those that the rows name.
+  static void resynchronise(Transaction& txn);
+
+ private:
+  struct Plan;
+
+  Result<Plan> plan(Transaction& txn, ObjectId id, const DraftRequest& request);
+  Result<> begin(Transaction& txn, ObjectId id, const DraftRequest& request, const Plan& plan,
+                 const Container& extra);
+  Result<> part_from_content(ObjectId id);
+  void recover_one(Transaction& txn, ObjectId id, bool same_boot);
+  static void close(Transaction& txn, ObjectId id);
+
+  Cache& cache_;
+  Clock& clock_;
+};
+
+}  // namespace roamfs

@@ -1,0 +1,131 @@
+// Keeps a directory's entries in step with its version, through listings and changes of our own.
+#include <algorithm>
+
+#include "venusd/cache/transaction.h"
+#include "venusd/cache/volatile.h"
+#include "venusd/log/log.h"
+#include "venusd/tables/tables.h"
+
+namespace roamfs {
+
+void Transaction::directory_changed(ObjectId dir, const std::optional<Status>& after,
+                                    const std::vector<EntryEdit>& edits) {
+  const Object* known = find(dir);
+  if (known == nullptr) return;
+  revoke(dir);
+  for (const EntryEdit& change : edits) {
+    if (find(change.object) != nullptr) edit(change.object).place = {dir, change.name};
+  }
+  if (!after) {
+    apply_edits(dir, edits);
+    edit(dir).content_version.reset();
+    return distrust(dir);
+  }
+  learn(dir, *after);
+  promises_.note_own_change(fid(*known).value_or(Fid{}));
+  if (known->content_version && known->content_version->steps_since(after->version)) return;
+  apply_edits(dir, edits);
+  // Dropping steps costs one more listing.
+  constexpr std::size_t kEarlySteps = 4096;
+  std::vector<OwnStep>& steps = memory_.early_steps[dir];
+  if (steps.size() == kEarlySteps) steps.clear();
+  steps.push_back({after->version, edits});
+  advance_listing(edit(dir));
+}
+
+void Transaction::apply_edits(ObjectId dir, const std::vector<EntryEdit>& edits) {
+  for (const EntryEdit& change : edits) {
+    const Place place{dir, change.name};
+    const StoredEntry before = tables_.entries.find(place);
+    review(before.object);
+    const bool is_back = before.displaced == change.object;
+    tables_.entries.put(place, {change.object, is_back ? ObjectId::kNone : before.displaced});
+  }
+}
+
+void Transaction::advance_listing(Object& dir) {
+  const auto early = memory_.early_steps.find(dir.id);
+  if (early == memory_.early_steps.end() || !dir.content_version) return;
+  std::vector<OwnStep>& steps = early->second;
+  Version& version = *dir.content_version;
+  for (;;) {
+    const auto next = std::find_if(steps.begin(), steps.end(), [&](const OwnStep& step) {
+      return step.after.steps_since(version) == 1U;
+    });
+    if (next == steps.end()) break;
+    version = next->after;
+    steps.erase(next);
+  }
+  if (steps.empty()) memory_.early_steps.erase(early);
+}
+
+void Transaction::take_listing(const Ticket& ticket, const Author& who, ObjectId dir,
+                               const Listing& listing) {
+  const Object* known = find(dir);
+  if (known == nullptr || !known->file) return;
+  const Version& version = listing.status.version;
+  const bool overtaken = promises_.overtaken(ticket, *fid(*known));
+  take_status(ticket, who, dir, listing.status);
+  if (overtaken && known->content_version && known->content_version->steps_since(version)) return;
+  replace_entries(dir, listing.entries);
+  if (const auto early = memory_.early_steps.find(dir); early != memory_.early_steps.end()) {
+    std::erase_if(early->second, [&](const OwnStep& step) {
+      return !overtaken || step.after.steps_since(version).value_or(0) == 0;
+    });
+    for (const OwnStep& step : early->second) apply_edits(dir, step.edits);
+  }
+  Object& listed = edit(dir);
+  listed.listed = true;
+  listed.content_version = version;
+  advance_listing(listed);
+}
+
+void Transaction::replace_entries(ObjectId dir, const std::vector<RemoteEntry>& entries) {
+  std::map<std::string, StoredEntry> old = tables_.entries.in(dir);
+  const VolumeKey key = find(dir)->volume;
+  const std::int32_t priority = find(dir)->priority;
+  std::map<std::string, ObjectId> names;
+  std::set<ObjectId> present;
+  for (const RemoteEntry& entry : entries) {
+    const Place place{dir, entry.name};
+    const auto same = old.find(entry.name);
+    const Object* object = same == old.end() ? nullptr : find(same->second.object);
+    if (object == nullptr || object->file != entry.file) {
+      object = find(tables_.objects.by_fid(key, entry.file));
+    }
+    if (object == nullptr) {
+      Object& made = make(entry.is_directory ? Kind::kDirectory : Kind::kUnknown, key, place);
+      made.file = entry.file;
+      object = &made;
+    } else if (same == old.end() || same->second.object != object->id || object->place.dir != dir) {
+      Object& moved = edit(object->id);
+      if (moved.place.dir == ObjectId::kNone) moved.priority = priority;
+      moved.place = place;
+      review(moved.id);
+    }
+    names[entry.name] = object->id;
+    present.insert(object->id);
+    tables_.objects.flush();
+  }
+
+  std::optional<std::set<ObjectId>> busy;
+  const auto must_stay = [&](ObjectId id) {
+    const Object* object = find(id);
+    if (object == nullptr || present.contains(id)) return false;
+    if (object->kind != Kind::kDirectory) return has_unsent_work(*object);
+    if (!busy) busy = directories_with_unsent_work();
+    return busy->contains(id);
+  };
+  for (const auto& [name, before] : old) names.emplace(name, ObjectId::kNone);
+  for (const auto& [name, object] : names) {
+    const StoredEntry before = old[name];
+    StoredEntry after{object};
+    if (must_stay(before.object)) after.displaced = before.object;
+    if (must_stay(before.displaced)) after.displaced = before.displaced;
+    if (after == before) continue;
+    tables_.entries.put({dir, name}, after);
+    review(before.object);
+  }
+}
+
+}  // namespace roamfs

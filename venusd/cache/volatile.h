@@ -1,0 +1,43 @@
+// What the cache knows only while it runs. Its lock guards all of it, and no rollback undoes any.
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <memory>
+#include <vector>
+
+#include "roamfs/journal.h"
+#include "venusd/cache/frozen_file.h"
+#include "venusd/cache/promises.h"
+
+namespace roamfs {
+
+// The opens for writing of one file.
+struct Writers {
+  std::shared_ptr<File> file;  // The draft's container.
+  std::uint32_t count = 0;
+  Duration since{0};         // When the draft last parted from the content.
+  bool saw_offline = false;  // Since the last flush, so that others may have changed the file.
+};
+
+// A step of a directory's version that was ours.
+struct OwnStep {
+  Version after;
+  std::vector<EntryEdit> edits;
+};
+
+struct Volatile {
+  std::map<Seq, Ticket> claims;
+  std::map<ObjectId, Writers> writers;
+  std::map<ContainerId, std::weak_ptr<FrozenFile>> frozen;
+  std::map<ObjectId, std::vector<OwnStep>> early_steps;  // Told before the steps that precede them.
+  std::map<ObjectId, Status> unlinked;                   // As fstat goes on showing them.
+
+  std::shared_ptr<FrozenFile> frozen_file(ContainerId id) {
+    std::erase_if(frozen, [](const auto& entry) { return entry.second.expired(); });
+    const auto found = frozen.find(id);
+    return found == frozen.end() ? nullptr : found->second.lock();
+  }
+};
+
+}  // namespace roamfs

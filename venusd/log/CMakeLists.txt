@@ -1,0 +1,2 @@
+roamfs_proto(roamfs_record_proto record.proto)
+roamfs_library(roamfs_log roamfs_record_proto)

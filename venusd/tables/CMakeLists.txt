@@ -1,0 +1,3 @@
+roamfs_proto(roamfs_cache_proto cache.proto roamfs_record_proto)
+add_dependencies(roamfs_cache_proto roamfs_record_proto)
+roamfs_library(roamfs_tables roamfs_store roamfs_log roamfs_cache_proto)
