@@ -49,7 +49,7 @@ test: lab test-programs modules ## Run the unit tests, the simulation and the sc
 	$(PYTEST) -q -n $(JOBS) $(or $(TESTS),tests)
 
 test-long: lab test-programs modules ## Run the scenarios that are too slow for `make test`
-	$(PYTEST) -v -n $(JOBS) -m long $(or $(TESTS),tests)
+	ROAMFS_LAB_CPUS=2 $(PYTEST) -v -n $(JOBS) -m long $(or $(TESTS),tests)
 
 power-cuts: lab all ## Cut the guest's power 50 times, during offline work and during replay
 	$(PYTEST) -v -n $(JOBS) -m long tests/scenarios/test_power_cuts.py

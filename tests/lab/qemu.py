@@ -18,6 +18,10 @@ from .support import HERE, TIMEOUT, LabError, unpacked
 
 BOOT_MODULES = ["virtio_pci", "virtio_net", "virtio_blk", "virtio_console", "9pnet_virtio", "9p",
                 "overlay", "crc32c_generic", "ext4"]
+# Fixed addresses let QEMU use its translations again, which makes exec four times as fast. The
+# rest skips slow probing, and allows for a host that leaves the guest waiting.
+FOR_EMULATION = ("norandmaps acpi=noirq mitigations=off cryptomgr.notests no_timer_check "
+                 "tsc=reliable nosoftlockup rcupdate.rcu_cpu_stall_timeout=120")
 KERNEL_TROUBLE = re.compile(
     r"WARNING:|\bBUG\b|Oops|Call Trace:|Kernel panic|general protection|blocked for more than|"
     r"Busy inodes|UBSAN:|list_(add|del) corruption|EXT4-fs error")
@@ -67,9 +71,10 @@ class Qemu:
     """Owns a disk image and a console log, which last across boots."""
 
     def __init__(self, lab: Lab, name: str, kernel: Kernel, link: Link) -> None:
-        self.cpus = int(os.environ.get("ROAMFS_LAB_CPUS", "2"))
+        # A second emulated CPU doubles the cost of everything, so the usual kernel has only one.
+        self.cpus = int(os.environ.get("ROAMFS_LAB_CPUS", 1 if kernel.series == "6.1" else 2))
         self.memory = "1G"
-        self.kernel_options = "slub_debug=FZP"
+        self.kernel_options = "slub_debug=FZP preempt=full"
         self._name, self._kernel, self._link = name, kernel, link
         self._hub = lab.network.hub
         self._folder = lab.scratch.folder(name)
@@ -92,9 +97,8 @@ class Qemu:
             "qemu-system-x86_64", *accelerator(), "-smp", self.cpus, "-m", self.memory, "-S",
             "-nodefaults", "-display", "none", "-no-reboot", "-qmp", "unix:monitor",
             "-kernel", self._kernel.folder / "vmlinux", "-initrd", self._initramfs, "-append",
-            f"console=ttyS0 loglevel=5 panic=-1 oops=panic {self.kernel_options} mitigations=off "
-            "ipv6.disable=1 no_timer_check tsc=reliable cryptomgr.notests nosoftlockup "
-            "rcupdate.rcu_cpu_stall_timeout=120 "
+            f"console=ttyS0 loglevel=5 panic=-1 oops=panic ipv6.disable=1 {FOR_EMULATION} "
+            f"{self.kernel_options} "
             f"lab_name={self._name} lab_kernel={self._kernel.folder}",
             "-chardev", "file,id=console,path=console,append=on", "-serial", "chardev:console",
             "-chardev", "socket,id=agent,path=agent", "-device", "virtio-serial-pci,max_ports=2",
