@@ -4,3 +4,5 @@ target_compile_definitions(roamfs_control_proto PUBLIC ROAMFS_RELEASE="${PROJECT
 
 roamfs_library(roamfs_control roamfs_control_proto roamfs_report_proto roamfs_os roamfs_core
                roamfs_replay roamfs_logins roamfs_hoard roamfs_rescue)
+# Nearly every file reads the same generated headers, which cost more than its own code.
+set_target_properties(roamfs_control PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)

@@ -19,16 +19,6 @@ bool parse_quietly(google::protobuf::MessageLite& message, const std::string& by
 
 }  // namespace
 
-std::string printable(std::string_view text) {
-  std::string safe;
-  while (!text.empty()) {
-    const std::size_t length = printable_length(text);
-    safe += length == 0 ? escape(text.substr(0, 1)) : std::string(text.substr(0, length));
-    text.remove_prefix(std::max<std::size_t>(length, 1));
-  }
-  return safe;
-}
-
 Result<> Session::begin(const std::string& mount, std::chrono::milliseconds patience) {
   Reply greeting;
   greeting.mutable_hello()->set_protocol(kProtocolVersion);

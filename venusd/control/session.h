@@ -16,13 +16,10 @@
 #include "roamfs/control_channel.h"
 #include "roamfs/file.h"
 #include "roamfs/ids.h"
+#include "roamfs/printable.h"
 #include "roamfs/result.h"
 
 namespace roamfs::control {
-
-// Makes a message fit for a `string` field and for a terminal. Names in it are escaped already, and
-// stay as they are.
-std::string printable(std::string_view text);
 
 // Who connected, as the kernel tells it.
 struct Peer {
