@@ -40,7 +40,7 @@ std::string overview() {
          "  afs pin ~/thesis && afs disconnect\n"
          "  afs reconnect\n"
          "\nExit status: 0 done, 1 failed or work is left, 2 usage, 3 conflicts to look at.\n"
-         "More: afs COMMAND --help, man afs\n";
+         "More: afs COMMAND --help, man roamfs\n";
 }
 
 std::string command_help(const Command& command) {

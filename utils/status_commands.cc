@@ -118,7 +118,7 @@ Result<Exit> run_cache(const Arguments& arguments) {
   say("{}, {} could be evicted.", describe_space(cache), format_size(cache.evictable()));
   if (cache.used() > cache.size()) say("Unsent, open and pinned files keep it above its size.");
   if (change.has_new_size()) {
-    say("The size lasts until venusd restarts. To keep it, set cache_size in "
+    say("The size lasts until venusd restarts. To keep it, set cache-size in "
         "/etc/roamfs/venusd.toml.");
   }
   return Exit::kDone;

@@ -39,7 +39,7 @@ Result<> Call::require_admin(std::string_view deed) const {
   const auto admins = services.facts.admin_group;
   if (peer.is_root() || (admins && std::ranges::count(peer.groups, *admins) > 0)) return {};
   if (!admins) {
-    return Error{EPERM, fmt::format("only root may {}. Use sudo, or set admin_group in the "
+    return Error{EPERM, fmt::format("only root may {}. Use sudo, or set admin-group in the "
                                     "configuration of venusd",
                                     deed)};
   }

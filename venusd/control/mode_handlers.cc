@@ -139,6 +139,7 @@ Result<> serve_sync(const Call& call, Replay& report) {
   const auto target = call.target();
   if (!target) return target.error();
   replay::Request run = watched_run(call);
+  if (call.caller.uid != Uid::kRoot) run.author = call.caller.uid;
   if (!target->path.empty()) {
     const auto object = pending_object(call, *target);
     if (!object) return object.error();

@@ -1,9 +1,10 @@
 #include <algorithm>
 
-#include "venusd/afs/logins.h"
 #include "venusd/control/handlers.h"
 #include "venusd/control/translate.h"
+#include "venusd/core/connectivity.h"
 #include "venusd/core/core.h"
+#include "venusd/logins/logins.h"
 #include "venusd/state/users.h"
 
 namespace roamfs::control {
@@ -56,6 +57,8 @@ Result<> serve_login(const Call& call, TokenList& report) {
                               .enctype = request.enctype(),
                               .begins = time(request.begins()),
                               .expires = time(request.expires())};
+  // The cell tells the user's id, which new files need as their owner.
+  const Connectivity::Uplink uplink = call.core().connectivity().uplink();
   const auto token = call.services.logins.login(call.caller, ticket);
   if (token) *report.add_tokens() = token_info(call, *token);
   return token.outcome();
