@@ -10,6 +10,7 @@
 #include <string_view>
 
 #include "roamfs/escape.h"
+#include "roamfs/path.h"
 #include "roamfs/shell_word.h"
 
 namespace roamfs::cli {
@@ -30,9 +31,8 @@ std::optional<std::string> without_symlinks(const std::string& path) {
 // What follows `folder` in `path`, if `path` is it or lies in it.
 std::optional<std::string> rest_after(std::string_view folder, const std::string& path) {
   if (folder.ends_with('/')) folder.remove_suffix(1);
-  if (path == folder) return "";
-  if (!path.starts_with(folder) || path[folder.size()] != '/') return std::nullopt;
-  return path.substr(folder.size() + 1);
+  if (!path_within(path, folder)) return std::nullopt;
+  return path.substr(std::min(path.size(), folder.size() + 1));
 }
 
 std::string relative_if_near(const std::string& path) {

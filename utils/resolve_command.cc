@@ -4,6 +4,7 @@
 #include <iostream>
 #include <optional>
 
+#include "roamfs/path.h"
 #include "roamfs/shell_word.h"
 #include "roamfs/text.h"
 #include "utils/commands.h"
@@ -45,7 +46,7 @@ Result<control::ConflictList> conflicts_under(const Arguments& arguments) {
   control::ConflictList list;
   list.set_under(*path);
   for (const Conflict& conflict : everything->conflicts().conflicts()) {
-    if ((conflict.ours_path() + "/").starts_with(*path + "/")) *list.add_conflicts() = conflict;
+    if (path_within(conflict.ours_path(), *path)) *list.add_conflicts() = conflict;
   }
   if (list.conflicts().empty()) return reply.error();
   return list;

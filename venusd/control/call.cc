@@ -13,12 +13,6 @@
 namespace roamfs::control {
 namespace {
 
-std::string_view first_name(std::string_view path) { return path.substr(0, path.find('/')); }
-
-std::string_view after_first_name(std::string_view path) {
-  return path.substr(std::min(path.size(), first_name(path).size() + 1));
-}
-
 std::string group_name(gid_t gid) {
   std::vector<char> buffer(std::size_t{64} << 10);
   group entry{};
@@ -28,11 +22,6 @@ std::string group_name(gid_t gid) {
 }
 
 }  // namespace
-
-bool Target::covers(std::string_view other) const {
-  return path.empty() ||
-         (other.starts_with(path) && (other.size() == path.size() || other[path.size()] == '/'));
-}
 
 Result<> Call::require_admin(std::string_view deed) const {
   const Peer& peer = session.peer();
@@ -52,28 +41,16 @@ Result<Target> Call::target() const {
   Fetcher& fetcher = core().fetcher();
   const Asker asker{.caller = caller, .background = true};
   Target target;
-  // `tail` is the path from `anchor`, which is the root of the last volume that was entered.
-  ObjectId anchor = ObjectId::kRoot;
-  std::string_view tail = request().path();
-  for (std::string_view rest = tail; !rest.empty() && target.object;) {
-    const auto named = fetcher.lookup(asker, {*target.object, std::string(first_name(rest))});
-    rest = after_first_name(rest);
-    if (!named || *named == ObjectId::kNone) {
-      target.object = named ? Error{ENOENT} : named.error();
-      break;
-    }
-    target.object = fetcher.follow(asker, *named);
-    if (target.object && *target.object != *named) {
-      anchor = *target.object;
-      tail = rest;
-    }
+  for (const std::string& name : path_names(request().path())) {
+    target.path = child_path(std::move(target.path), name);
+    if (!target.object) continue;
+    auto named = fetcher.lookup(asker, {*target.object, name});
+    if (named && *named == ObjectId::kNone) named = Error{ENOENT};
+    target.object = named ? fetcher.follow(asker, *named) : named;
+    if (!target.object || *target.object == *named) continue;
+    const auto respell = [&](Ledger& ledger) { target.path = ledger.path(*target.object); };
+    if (auto done = core().cache().transact(respell); !done) return done.error();
   }
-  if (anchor != ObjectId::kRoot) {
-    const auto read = [&](Ledger& ledger) { target.path = ledger.path(anchor); };
-    if (auto done = core().cache().transact(read); !done) return done.error();
-    if (!tail.empty()) target.path += '/';
-  }
-  target.path += tail;
   if (!target.object) target.object = explain(request().path(), target.object.error());
   return target;
 }
@@ -111,19 +88,6 @@ Error Call::explain(const std::string& path, const Error& error) const {
     default:
       return {error.code, fmt::format("{}: {}", name, error.describe())};
   }
-}
-
-Result<> check_path(std::string_view path) {
-  if (path.size() > kMaxPathBytes) {
-    return Error{ENAMETOOLONG, fmt::format("the path is longer than {} bytes", kMaxPathBytes)};
-  }
-  bool plain = !path.ends_with('/') && path.find('\0') == std::string_view::npos;
-  for (std::string_view rest = path; plain && !rest.empty(); rest = after_first_name(rest)) {
-    const std::string_view name = first_name(rest);
-    plain = !name.empty() && name != "." && name != "..";
-  }
-  if (plain) return {};
-  return Error{EINVAL, fmt::format("'{}' is not a plain path below the mount", escape(path))};
 }
 
 }  // namespace roamfs::control

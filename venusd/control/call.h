@@ -7,6 +7,7 @@
 
 #include "roamfs/clock.h"
 #include "roamfs/control.pb.h"
+#include "roamfs/path.h"
 #include "roamfs/result.h"
 #include "venusd/control/commands.h"
 #include "venusd/control/session.h"
@@ -21,7 +22,7 @@ struct Target {
   std::string path;
   Result<ObjectId> object = ObjectId::kRoot;  // Or why there is none.
 
-  bool covers(std::string_view other) const;
+  bool covers(std::string_view other) const { return path_within(other, path); }
 };
 
 struct Call {
@@ -45,8 +46,5 @@ struct Call {
   // An error about `path`, with the cause in words and the cure.
   Error explain(const std::string& path, const Error& error) const;
 };
-
-// EINVAL or ENAMETOOLONG unless `path` is of the form that Request::path promises.
-Result<> check_path(std::string_view path);
 
 }  // namespace roamfs::control

@@ -82,7 +82,6 @@ Result<> dispatch(const Call& call, Reply& reply) {
 }  // namespace
 
 Result<> serve_request(const Services& services, Session& session) {
-  if (auto checked = check_path(session.request().path()); !checked) return checked;
   const Caller caller{.uid = session.peer().uid,
                       .pid = static_cast<std::uint32_t>(session.peer().pid)};
   Reply reply;

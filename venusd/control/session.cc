@@ -4,6 +4,7 @@
 #include <google/protobuf/stubs/logging.h>
 #include <poll.h>
 
+#include "roamfs/path.h"
 #include "roamfs/size.h"
 
 namespace roamfs::control {
@@ -15,6 +16,18 @@ constexpr std::chrono::milliseconds kProgressInterval{100};
 bool parse_quietly(google::protobuf::MessageLite& message, const std::string& bytes) {
   const google::protobuf::LogSilencer silence;
   return message.ParseFromString(bytes);
+}
+
+Result<> check_path(const std::string& path) {
+  if (path.size() > kMaxPathBytes) {
+    return Error{ENAMETOOLONG, fmt::format("the path is longer than {} bytes", kMaxPathBytes)};
+  }
+  std::string plain;
+  for (const std::string& name : path_names(path)) {
+    if (name != "..") plain = child_path(std::move(plain), name);
+  }
+  if (plain == path && path.find('\0') == std::string::npos) return {};
+  return Error{EINVAL, fmt::format("'{}' is not a plain path below the mount", escape(path))};
 }
 
 }  // namespace
@@ -37,7 +50,7 @@ Result<> Session::begin(const std::string& mount, std::chrono::milliseconds pati
                              "venusd of the same release",
                              request_.protocol(), kProtocolVersion)};
   }
-  return {};
+  return check_path(request_.path());
 }
 
 void Session::end(const Result<>& outcome) {

@@ -40,7 +40,7 @@ class Session {
   const Request& request() const { return request_; }
   int descriptor() const { return channel_.descriptor(); }
 
-  // Greets the client and reads its request.
+  // Greets the client and reads its request, whose protocol and path are then known to be good.
   Result<> begin(const std::string& mount, std::chrono::milliseconds patience);
   // Sends the last message.
   void end(const Result<>& outcome);
