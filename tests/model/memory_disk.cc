@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "tests/model/files.h"
 #include "tests/model/sqlite_vfs.h"
 #include "tests/model/string_file.h"
 
@@ -214,10 +215,14 @@ void MemoryDisk::settle_name(const std::string& name) {
   }
 }
 
-Result<> MemoryDisk::sync_absence(const std::string& name) {
+Result<> MemoryDisk::sync_folder_of(const std::string& name) {
   const std::lock_guard lock(mutex_);
   if (auto alive = begin_change(); !alive) return alive;
-  settle_name(name);
+  for (const NameChange& change : std::vector(unsynced_names_)) {
+    for (const auto& each : {change.removed, change.added}) {
+      if (each && split_path(*each).first == split_path(name).first) settle_name(*each);
+    }
+  }
   return {};
 }
 

@@ -43,8 +43,8 @@ class MemoryDisk final : public Disk {
   // Called before each change and each sync. It may halt the disk, which that change then meets.
   void set_before_change(std::function<void()> hook);
 
-  // Makes it durable that there is no such name.
-  Result<> sync_absence(const std::string& name);
+  // Makes the names in the folder that holds `name` durable, and their absence too.
+  Result<> sync_folder_of(const std::string& name);
 
   Result<std::shared_ptr<File>> open(const std::string& name) override;
   Result<std::shared_ptr<File>> create(const std::string& name) override;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <atomic>
 #include <memory>
+#include <utility>
 
 #include "tests/model/memory_disk.h"
 
@@ -13,6 +14,7 @@ struct VfsFile : sqlite3_file {
   MemoryDisk* disk;
   std::string name;
   std::shared_ptr<File> file;
+  bool syncs_folder;  // As in SQLite's own VFS, the first sync of a journal does.
 };
 
 VfsFile& file_of(sqlite3_file* base) { return *static_cast<VfsFile*>(base); }
@@ -46,7 +48,11 @@ int vfs_truncate(sqlite3_file* base, sqlite3_int64 size) {
 }
 
 int vfs_sync(sqlite3_file* base, int /*flags*/) {
-  return sqlite_code(file_of(base).disk->sync({file_of(base).name}), SQLITE_IOERR_FSYNC);
+  VfsFile& file = file_of(base);
+  auto synced = file.disk->sync({file.name});
+  if (synced && std::exchange(file.syncs_folder, false))
+    synced = file.disk->sync_folder_of(file.name);
+  return sqlite_code(synced, SQLITE_IOERR_FSYNC);
 }
 
 int vfs_size(sqlite3_file* base, sqlite3_int64* size) {
@@ -82,7 +88,9 @@ int vfs_open(sqlite3_vfs* vfs, const char* name, sqlite3_file* base, int flags, 
   auto file = temporary ? disk.scratch() : disk.open(name);
   if (!file && (flags & SQLITE_OPEN_CREATE) != 0) file = disk.create(name);
   if (!file) return SQLITE_CANTOPEN;
-  std::construct_at(&file_of(base), VfsFile{{&kFileMethods}, &disk, temporary ? "" : name, *file});
+  const bool journal = (flags & (SQLITE_OPEN_MAIN_JOURNAL | SQLITE_OPEN_WAL)) != 0;
+  std::construct_at(&file_of(base),
+                    VfsFile{{&kFileMethods}, &disk, temporary ? "" : name, *file, journal});
   if (out_flags != nullptr) *out_flags = flags;
   return SQLITE_OK;
 }
@@ -90,7 +98,7 @@ int vfs_open(sqlite3_vfs* vfs, const char* name, sqlite3_file* base, int flags, 
 int vfs_delete(sqlite3_vfs* vfs, const char* name, int durably) {
   auto removed = disk_of(vfs).remove(name);
   if (removed.code() == ENOENT) return SQLITE_IOERR_DELETE_NOENT;
-  if (removed && durably != 0) removed = disk_of(vfs).sync_absence(name);
+  if (removed && durably != 0) removed = disk_of(vfs).sync_folder_of(name);
   return sqlite_code(removed, SQLITE_IOERR_DELETE);
 }
 

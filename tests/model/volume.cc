@@ -285,6 +285,7 @@ Result<Status> Volume::remove(Visit& visit, std::uint64_t dir, const std::string
 Result<Renamed> Volume::rename(Visit& visit, std::uint64_t from_dir, const std::string& from_name,
                                std::uint64_t to_dir, const std::string& to_name) {
   if (auto valid = check_new_name(to_name); !valid) return valid.error();
+  if (auto exists = changeable(to_dir); !exists) return exists.error();
   const auto from = changeable_dir(visit, from_dir, right::kDelete);
   if (!from) return from.error();
   const auto to = changeable_dir(visit, to_dir, right::kInsert);

@@ -34,7 +34,7 @@ class Administrator:
 
 
 @pytest.mark.only("fuse")
-def test_the_real_server_keeps_the_remote_contract(bare_laptop, cell, volume):
+def test_the_real_server_keeps_the_remote_contract(bare_laptop, cell, volume, count_cases):
     for user in ("alice", "bob", "admin"):
         bare_laptop.run(f"cat >/tmp/keytab; kinit -c /tmp/{user}.ticket -kt /tmp/keytab {user}",
                         input=cell.keytabs[user])
@@ -45,4 +45,4 @@ def test_the_real_server_keeps_the_remote_contract(bare_laptop, cell, volume):
                                   "a request or the end"):
         tests.send(administrator.serve(requests[0]) + "\n")
         served += 1
-    assert tests.check().stdout.endswith(" passed, 0 failed\n")
+    count_cases(tests.returncode, tests.output)
