@@ -1,4 +1,4 @@
-// What the contract tests need of a cell. model/ and afs/ each provide one.
+// What the contract tests need of a cell. afs/ provides a real one, tests/unit/contract a model.
 #pragma once
 
 #include <memory>
