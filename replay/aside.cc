@@ -109,13 +109,14 @@ Result<Version> check_victim_unguarded(Job& job, const Site& target) {
 // They changed the victim just before our rename: it gets its name back.
 Result<> yield_name(Job& job, const Aside& aside, const Site& target) {
   Result<Entry> reserved = Entry{};
-  if (!job.intent.yielded_to().empty()) reserved = job.calls.find(target.sibling(job.intent.yielded_to()));
+  if (!job.intent.yielded_to().empty())
+    reserved = job.calls.find(target.sibling(job.intent.yielded_to()));
   if (!reserved) return reserved.error();
   if (reserved->file != job.intent.file()) {
     const bool is_store = job.intent.step() == state::Intent::STAGE;
-    auto report = job.conflict(
-        is_store ? report::Conflict::BOTH_CHANGED : report::Conflict::TARGET_CHANGED, target,
-        aside.entry.file);
+    auto report =
+        job.conflict(is_store ? report::Conflict::BOTH_CHANGED : report::Conflict::TARGET_CHANGED,
+                     target, aside.entry.file);
     if (!report) return report.error();
     const Result<Site> site = job.free_name(target, kRenSuffix);
     if (!site) return site.error();
@@ -167,7 +168,8 @@ Result<Outcome> replace_checked(Job& job, const Site& from, Entry moved) {
   if (!renamed) return renamed.error();
   if (const Result<> seen = job.calls.confirm(target, renamed->to_dir); !seen) return seen.error();
   // Another file that they renamed over the victim since the check had no hidden name.
-  if (job.survey().unexplained_between(job.calls.fid(target.dir), *checked, renamed->to_dir.version)) {
+  if (job.survey().unexplained_between(job.calls.fid(target.dir), *checked,
+                                       renamed->to_dir.version)) {
     auto report = job.conflict(report::Conflict::OVERWROTE, target, 0);
     if (!report) return report.error();
     state::Intent next = job.intent;
@@ -191,10 +193,12 @@ Result<Outcome> settle_replace(Job& job) {
     if (!settled) return settled.error();
   }
   if (!job.intent.yielded_to().empty()) {
-    const Result<Sighting> ours = job.look(target.sibling(job.intent.yielded_to()), job.intent.file());
+    const Result<Sighting> ours =
+        job.look(target.sibling(job.intent.yielded_to()), job.intent.file());
     if (!ours) return ours.error();
     if (ours->holder != Holder::kSame) return Outcome{.site = target};
-    return Outcome{.site = target.sibling(job.intent.yielded_to()), .conflict = conflict_of(job.intent)};
+    return Outcome{.site = target.sibling(job.intent.yielded_to()),
+                   .conflict = conflict_of(job.intent)};
   }
   return Outcome{.site = target, .conflict = conflict_of(job.intent)};
 }

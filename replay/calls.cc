@@ -76,13 +76,15 @@ Result<> Calls::remove(const Site& site) {
 }
 
 Result<> Calls::remove_dir(const Site& site) {
-  return drop_name(site, [&](const Fid& dir) { return remote_.remove_dir(who_, dir, site.name()); });
+  return drop_name(site,
+                   [&](const Fid& dir) { return remote_.remove_dir(who_, dir, site.name()); });
 }
 
 Result<Renamed> Calls::rename(const Site& from, const Site& to, Entry moved) {
   Survey::Change source(survey_, fid(from.dir));
   Survey::Change target(survey_, fid(to.dir));
-  Result<Renamed> renamed = remote_.rename(who_, fid(from.dir), from.name(), fid(to.dir), to.name());
+  Result<Renamed> renamed =
+      remote_.rename(who_, fid(from.dir), from.name(), fid(to.dir), to.name());
   if (!renamed) {
     source.failed(renamed.error());
     target.failed(renamed.error());

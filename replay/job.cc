@@ -42,7 +42,8 @@ Result<std::optional<Status>> Job::status(std::uint64_t file) {
 Result<bool> Job::is_empty_directory(ObjectId dir, std::uint64_t file) {
   // The server refuses if it is not, so the first pass need not ask.
   if (!is_wary_ && !is_dry_run()) return true;
-  if (const auto seen = survey().refresh(calls.asker(), calls.fid(file)); !seen) return seen.error();
+  if (const auto seen = survey().refresh(calls.asker(), calls.fid(file)); !seen)
+    return seen.error();
   const auto names = survey().names(calls.asker(), calls.fid(file), std::nullopt);
   if (!names) return names.error();
   return std::ranges::all_of(*names, [&](const std::string& name) {
@@ -52,7 +53,8 @@ Result<bool> Job::is_empty_directory(ObjectId dir, std::uint64_t file) {
 
 Result<Site> Job::free_name(const Site& taken, std::string_view suffix) {
   for (unsigned times = 1;; ++times) {
-    Site site = taken.sibling(with_suffix(taken.name(), session.shared.options.suffix_tag, suffix, times));
+    Site site =
+        taken.sibling(with_suffix(taken.name(), session.shared.options.suffix_tag, suffix, times));
     const Result<Entry> entry = calls.find(site);
     if (!entry) return entry.error();
     if (entry->file != 0) continue;
@@ -67,9 +69,11 @@ Result<Site> Job::free_name(const Site& taken, std::string_view suffix) {
 Result<Snapshot> Job::content() {
   if (!content_) {
     const ObjectId object = subject.record.object;
-    Result<Snapshot> taken = mode_ == Mode::kReplay ? journal().freeze(object) : journal().peek(object);
+    Result<Snapshot> taken =
+        mode_ == Mode::kReplay ? journal().freeze(object) : journal().peek(object);
     // A fault of the local disk says nothing about the server, whatever its code.
-    if (!taken && classify(taken.code()) != Failure::kHold) return Error{EIO, taken.error().describe()};
+    if (!taken && classify(taken.code()) != Failure::kHold)
+      return Error{EIO, taken.error().describe()};
     if (!taken) return taken;
     content_ = *std::move(taken);
   }

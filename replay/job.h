@@ -2,12 +2,11 @@
 //
 // A job goes in passes. A pass looks at the server, asks a rule, writes its intent and acts. One
 // that meets the unexpected returns an error, and the next starts by finding out from the intent
-// how far the last one got. A crash or a lost reply is no different, so there is one way to recover.
+// how far the last one got. A crash or a lost reply is no different, so there is one way to
+// recover.
 #pragma once
 
 #include <cstdint>
-#include <map>
-#include <mutex>
 #include <optional>
 #include <set>
 #include <string>
@@ -15,47 +14,12 @@
 #include "replay/calls.h"
 #include "replay/names.h"
 #include "replay/outcome.h"
-#include "replay/replayer.h"
 #include "replay/rules.h"
+#include "replay/session.h"
 #include "replay/subject.h"
 #include "roamfs/replay_state.pb.h"
 
 namespace roamfs::replay {
-
-// What all jobs of a Replayer share.
-struct Shared {
-  Journal& journal;
-  Clock& clock;
-  Executor& executor;
-  LocalOrphanage& local_orphanage;
-  Options options;
-  std::string client_id = journal.client_id();
-  Survey survey;
-};
-
-// What the jobs of one run share. Thread-safe.
-class Session {
- public:
-  Session(Shared& parts, Remote& via) : shared(parts), remote(via) {}
-
-  // Asks in bulk for the statuses that these records will need.
-  Result<> prefetch(const std::vector<Seq>& records);
-  std::optional<Status> take_prefetched(Uid user, const Fid& fid);
-  // Empty if the cell does not know the id.
-  Result<std::string> user_name(const std::string& cell, std::uint32_t id);
-
-  Shared& shared;
-  Remote& remote;
-
-  // Held while the orphanage is prepared. Guards `orphan_dirs`: by user and former directory.
-  std::mutex orphanage_mutex;
-  std::map<std::pair<Uid, ObjectId>, std::optional<Site>> orphan_dirs;
-
- private:
-  std::mutex mutex_;  // Guards the rest.
-  std::map<std::pair<Uid, Fid>, Status> prefetched_;
-  std::map<std::pair<std::string, std::uint32_t>, std::string> user_names_;
-};
 
 // A name on the server, as a job finds it.
 struct Sighting {

@@ -12,12 +12,14 @@ namespace {
 // A time early in 1970 that marks a file as this record's until it has its content.
 Timestamp marker_time(const Job& job) {
   const std::string& unique = job.hidden.incoming;
-  return from_seconds(1 + static_cast<std::int64_t>(XXH3_64bits(unique.data(), unique.size()) >> 40));
+  return from_seconds(1 +
+                      static_cast<std::int64_t>(XXH3_64bits(unique.data(), unique.size()) >> 40));
 }
 
 // The record's name now means `file`.
 Outcome made_outcome(const Job& job, std::uint64_t file, const Status& status) {
-  Outcome outcome{.status = status, .site = site_of(job.intent.place()), .conflict = conflict_of(job.intent)};
+  Outcome outcome{
+      .status = status, .site = site_of(job.intent.place()), .conflict = conflict_of(job.intent)};
   if (job.subject.record.op == Op::kLink) return outcome;
   outcome.file = file;
   outcome.version = status.version;
@@ -71,7 +73,8 @@ Result<> make_file(Job& job, state::Intent intent) {
 }
 
 Result<bool> is_same_symlink(Job& job, std::uint64_t file, Status& status) {
-  const Result<LinkText> link = job.session.remote.read_link(job.subject.record.author, job.calls.fid(file));
+  const Result<LinkText> link =
+      job.session.remote.read_link(job.subject.record.author, job.calls.fid(file));
   if (link.code() == EINVAL) return false;
   if (!link) return link.error();
   status = link->status;
@@ -144,7 +147,8 @@ Result<> replay_make(Job& job) {
     if (subject.file == 0) return job.finish({.effect = Outcome::Effect::kDropped});
     const auto file = job.status(subject.file);
     if (!file) return file.error();
-    if (!*file) return job.drop(report::Conflict::REFUSED, subject.at, 0, "the file to link to is gone");
+    if (!*file)
+      return job.drop(report::Conflict::REFUSED, subject.at, 0, "the file to link to is gone");
     if ((*file)->parent != subject.at.dir && !job.is_dry_run()) return link_beside(job, **file);
   } else if (subject.record.op == Op::kCreate && subject.final_place) {
     const Result<bool> is_lost = is_bound_for_nowhere(job, subject.final_place->dir);
@@ -174,9 +178,10 @@ Result<> make_at(Job& job, const Site& site, std::optional<report::Conflict> con
   attrs.mtime = attrs.mtime.value_or(record.time);
   intent.set_mtime(to_seconds(*attrs.mtime));
   if (Result<> written = job.intend(intent); !written) return written;
-  const Result<Made> made = record.op == Op::kLink    ? job.calls.link(site, subject.file)
-                            : record.op == Op::kMkdir ? job.calls.make_dir(site, attrs)
-                                                      : job.calls.symlink(site, record.link_text, attrs);
+  const Result<Made> made = record.op == Op::kLink ? job.calls.link(site, subject.file)
+                            : record.op == Op::kMkdir
+                                ? job.calls.make_dir(site, attrs)
+                                : job.calls.symlink(site, record.link_text, attrs);
   if (!made && !remote_error::is_transient(made.code())) job.start_over();
   if (!made) return made.error();
   Outcome outcome = made_outcome(job, made->fid.file, made->status);
@@ -226,8 +231,8 @@ Result<bool> adopt_if_equal(Job& job, const Site& site, std::uint64_t file) {
     outcome = {};
   } else if (outcome.sent && outcome.status->mtime != subject.mtime && !job.is_dry_run()) {
     // As a store would. Without the right to, their mtime stands.
-    const auto touched = job.session.remote.set_attributes(subject.record.author, job.calls.fid(file),
-                                                           {.mtime = subject.mtime});
+    const auto touched = job.session.remote.set_attributes(
+        subject.record.author, job.calls.fid(file), {.mtime = subject.mtime});
     if (remote_error::is_transient(touched.code())) return touched.error();
     if (touched) outcome.status = *touched;
   }
@@ -240,7 +245,8 @@ Result<> resume_make(Job& job) {
   const Site site = site_of(job.intent.place());
   const bool was_storing = job.intent.file() != 0;
   if (was_storing) {
-    const auto undone = settle_unlink(job, site, job.intent.file(), version_of(job.intent.version()));
+    const auto undone =
+        settle_unlink(job, site, job.intent.file(), version_of(job.intent.version()));
     if (!undone) return undone.error();
   }
   const Result<Sighting> seen = job.look(site, 0);

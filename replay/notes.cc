@@ -17,8 +17,9 @@ std::string conflict_key(const Place& disputed, report::Conflict::Kind kind) {
 }
 
 std::string put_conflict(Ledger& ledger, report::Conflict conflict) {
-  std::string key = conflict.has_ours() ? conflict_key(place_of(conflict.ours()))
-                                        : conflict_key(place_of(conflict.disputed()), conflict.kind());
+  std::string key = conflict.has_ours()
+                        ? conflict_key(place_of(conflict.ours()))
+                        : conflict_key(place_of(conflict.disputed()), conflict.kind());
   if (!conflict.has_ours() && !conflict.ours_path().empty()) {
     key += "-" + conflict_key({ObjectId::kNone, conflict.ours_path()});
   }
@@ -47,8 +48,7 @@ void note_directory_time(Ledger& ledger, ObjectId dir, const Record& record,
   const bool is_explicit = record.op == Op::kSetattr;
   const std::int64_t mtime = to_seconds(is_explicit ? *record.attrs.mtime : record.time);
   // A store changes no name, although staging it does.
-  if (record.op != Op::kStore && raw(record.seq) > note.seq() &&
-      (is_explicit || mtime != note.mtime())) {
+  if (record.op != Op::kStore && raw(record.seq) > note.seq()) {
     assign(&note, record.author);
     note.set_seq(raw(record.seq));
     note.set_mtime(mtime);

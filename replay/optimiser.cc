@@ -117,8 +117,9 @@ bool cancel_history(Ledger& ledger, ObjectId object) {
 std::optional<Record> giver_of_name(Ledger& ledger, const Record& record) {
   for (const Record& earlier : open_history(ledger, record.object)) {
     if (earlier.seq == record.seq || !changes_names(earlier.op)) continue;
-    const bool gives = earlier.op == Op::kRename ? earlier.to == record.at
-                                                 : makes_object(earlier.op) && earlier.at == record.at;
+    const bool gives = earlier.op == Op::kRename
+                           ? earlier.to == record.at
+                           : makes_object(earlier.op) && earlier.at == record.at;
     if (gives && earlier.object == record.object && earlier.author == record.author) return earlier;
     break;
   }

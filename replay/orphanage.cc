@@ -20,8 +20,9 @@ bool is_in_orphan(Ledger& ledger, ObjectId dir) {
 // A site with no name yet, in the directory `file`.
 Result<Site> enter(Job& job, std::uint64_t file) {
   Site site{.dir = file};
-  const Result<> interned = job.journal().transact(
-      [&](Ledger& ledger) { site.place.dir = ledger.intern(job.calls.fid(file), Kind::kDirectory); });
+  const Result<> interned = job.journal().transact([&](Ledger& ledger) {
+    site.place.dir = ledger.intern(job.calls.fid(file), Kind::kDirectory);
+  });
   if (!interned) return interned.error();
   return site;
 }
@@ -35,7 +36,8 @@ Result<Site> descend(Job& job, const Site& site) {
     job.calls.observed(site, seen->entry);
     return enter(job, seen->entry.file);
   }
-  if (seen->entry.file != 0) return descend(job, site.sibling(with_suffix(site.name(), "", kCreatSuffix, 1)));
+  if (seen->entry.file != 0)
+    return descend(job, site.sibling(with_suffix(site.name(), "", kCreatSuffix, 1)));
   // A new directory has its parent's ACL, which must let the author change it.
   const auto parent = job.calls.status(site.dir);
   if (!parent) return parent.error();
@@ -82,8 +84,9 @@ Result<Origin> origin_of(Job& job) {
   const Subject& subject = job.subject;
   Place place = subject.known_as();
   if (subject.final_place && subject.facts.kind == Kind::kFile) {
-    const Result<bool> is_lost =
-        subject.final_place->dir == place.dir ? true : is_bound_for_nowhere(job, subject.final_place->dir);
+    const Result<bool> is_lost = subject.final_place->dir == place.dir
+                                     ? true
+                                     : is_bound_for_nowhere(job, subject.final_place->dir);
     if (!is_lost) return is_lost.error();
     if (*is_lost) place = *subject.final_place;
   }
@@ -162,16 +165,20 @@ Result<bool> is_bound_for_nowhere(Job& job, ObjectId dir) {
 Result<> orphan(Job& job, const std::string& cause, bool locally) {
   const Subject& subject = job.subject;
   const Author& author = subject.record.author;
-  if (subject.record.op == Op::kLink) return job.drop(report::Conflict::REFUSED, subject.at, 0, "its directory is gone");
+  if (subject.record.op == Op::kLink)
+    return job.drop(report::Conflict::REFUSED, subject.at, 0, "its directory is gone");
   const Result<Origin> origin = origin_of(job);
   if (!origin) return origin.error();
   auto report = job.conflict(report::Conflict::ORPHANED, origin->site, 0);
   if (!report) return report.error();
   report->set_cause(cause.empty() ? "its directory is gone" : cause);
+  report->set_root(subject.facts.volume.root.file);
+  for (const std::string& name : origin->dirs) report->add_origin(name);
   if (job.is_dry_run()) return job.finish({.conflict = *report});
 
   const std::vector<std::string> shared_dirs = split_path(job.session.shared.options.orphanage);
-  if (locally || shared_dirs.empty() || author.name.empty()) return orphan_locally(job, *origin, *report);
+  if (locally || shared_dirs.empty() || author.name.empty())
+    return orphan_locally(job, *origin, *report);
   std::vector<std::string> own_dirs{author.name};
   std::ranges::replace(own_dirs.front(), '/', '.');
   own_dirs.insert(own_dirs.end(), origin->dirs.begin(), origin->dirs.end());
@@ -187,11 +194,14 @@ Result<> orphan(Job& job, const std::string& cause, bool locally) {
   if (*dir && seen->holder == Holder::kNoParent) return look_again();
   job.session.orphan_dirs[key] = *dir;
   // The cache must know the way there before any record's report gives a path.
-  if (Result<> told = job.journal().transact([&](Ledger& ledger) { job.calls.tell(ledger); }); !told) return told;
+  if (Result<> told = job.journal().transact([&](Ledger& ledger) { job.calls.tell(ledger); });
+      !told)
+    return told;
   lock.unlock();
   if (!*dir) return orphan_locally(job, *origin, *report);
 
-  const bool is_fit = seen->entry.file == 0 || (seen->entry.is_directory && subject.record.op == Op::kMkdir);
+  const bool is_fit =
+      seen->entry.file == 0 || (seen->entry.is_directory && subject.record.op == Op::kMkdir);
   const Result<Site> site = is_fit ? wanted : job.free_name(wanted, kCreatSuffix);
   if (!site) return site.error();
   if (subject.record.op == Op::kMkdir) return orphan_directory(job, *site, *report);

@@ -77,7 +77,8 @@ void follow(Ledger& ledger, const Record& done, const Place& from, const Place& 
 // An orphan is filed under the name that its renames would have given it, so they are not needed.
 Place skip_renames(Ledger& ledger, const Subject& subject, const Place& last) {
   std::vector<Seq> renames;
-  for (const Seq seq : later_than(subject.record.seq, ledger.records_about(subject.record.object))) {
+  for (const Seq seq :
+       later_than(subject.record.seq, ledger.records_about(subject.record.object))) {
     const Record& record = *ledger.record(seq);
     if (record.op != Op::kRename || record.object != subject.record.object) continue;
     renames.push_back(seq);

@@ -27,7 +27,8 @@ Result<> replay_remove(Job& job) {
   const auto found = job.status(seen->holder == Holder::kSame && expected ? subject.file : 0);
   if (!found) return found.error();
 
-  switch (plan_remove(expected, seen->holder, *found ? std::optional((*found)->version) : std::nullopt)) {
+  switch (plan_remove(expected, seen->holder,
+                      *found ? std::optional((*found)->version) : std::nullopt)) {
     case RemovePlan::kNothingToDo:
       return already_gone(job);
     case RemovePlan::kKeep:

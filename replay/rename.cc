@@ -49,7 +49,8 @@ Result<> move_to(Job& job, const Site& target, const std::optional<Status>& vict
   const Entry moved{subject.file, subject.facts.kind == Kind::kDirectory};
   const bool stays_inside = subject.at.dir == target.dir;
   if (subject.at.place == target.place) return job.finish({});
-  if (!moved.is_directory && !victim && stays_inside) return relink(job, target, std::move(conflict));
+  if (!moved.is_directory && !victim && stays_inside)
+    return relink(job, target, std::move(conflict));
 
   state::Intent intent = new_intent(state::Intent::MOVE, target, std::move(conflict));
   intent.set_file(subject.file);
@@ -87,7 +88,8 @@ Result<> let_theirs_stand(Job& job, const Sighting& source, const std::string& c
   const Subject& subject = job.subject;
   Outcome outcome{.effect = Outcome::Effect::kDropped};
   if (!subject.makes_way || source.entry.file != 0) {
-    const auto kind = subject.makes_way ? report::Conflict::NOT_REMOVED : report::Conflict::NOT_RENAMED;
+    const auto kind =
+        subject.makes_way ? report::Conflict::NOT_REMOVED : report::Conflict::NOT_RENAMED;
     auto report = job.conflict(kind, subject.at, source.entry.file);
     if (!report) return report.error();
     if (!subject.makes_way) report->set_cause(cause);
@@ -127,7 +129,8 @@ Result<RenameSighting> look_at_rename(Job& job) {
     seen.victim = *victim;
     seen.view.target_version = seen.victim->version;
     const Result<bool> is_empty =
-        target->entry.is_directory ? job.is_empty_directory(subject.record.replaced, subject.victim) : true;
+        target->entry.is_directory ? job.is_empty_directory(subject.record.replaced, subject.victim)
+                                   : true;
     if (!is_empty) return is_empty.error();
     if (!*is_empty) seen.view.target = Holder::kAnother;
   }
@@ -144,7 +147,8 @@ Result<RenameSighting> look_at_rename(Job& job) {
 Result<> replay_rename(Job& job) {
   const Subject& subject = job.subject;
   if (subject.file == 0) return job.finish({.effect = Outcome::Effect::kDropped});
-  if (subject.at.place == subject.to.place) return job.finish({.effect = Outcome::Effect::kDropped});
+  if (subject.at.place == subject.to.place)
+    return job.finish({.effect = Outcome::Effect::kDropped});
   const Result<RenameSighting> seen = look_at_rename(job);
   if (!seen) return seen.error();
   const RenamePlan plan = plan_rename(subject.record.expected, seen->view);
@@ -168,7 +172,8 @@ Result<> replay_rename(Job& job) {
     case RenamePlan::kKeepBoth:
       break;
   }
-  const auto report = job.conflict(report::Conflict::TARGET_CHANGED, subject.to, seen->target.entry.file);
+  const auto report =
+      job.conflict(report::Conflict::TARGET_CHANGED, subject.to, seen->target.entry.file);
   if (!report) return report.error();
   const Result<Site> site = job.free_name(subject.to, kRenSuffix);
   if (!site) return site.error();
@@ -178,7 +183,8 @@ Result<> replay_rename(Job& job) {
 
 Result<> resume_move(Job& job) {
   const Site target = site_of(job.intent.place());
-  const Site ours = job.intent.yielded_to().empty() ? target : target.sibling(job.intent.yielded_to());
+  const Site ours =
+      job.intent.yielded_to().empty() ? target : target.sibling(job.intent.yielded_to());
   for (const Site& site : {target, ours}) {
     const Result<Sighting> seen = job.look(site, job.intent.file());
     if (!seen) return seen.error();

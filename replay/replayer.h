@@ -51,7 +51,7 @@ struct Progress {
 struct Request {
   std::optional<ObjectId> under;                     // Only this object and what lies below it.
   std::optional<Timestamp> logged_by;                // Only records at least this old.
-  std::optional<Uid> author;  // Only this user's.
+  std::optional<Uid> author;                         // Only this user's.
   bool dry_run = false;                              // Only look: change neither server nor log.
   const std::atomic<bool>* stop = nullptr;           // Once set, no further record is started.
   std::function<void(const Progress&)> on_progress;  // On any thread, one call at a time.
@@ -91,7 +91,7 @@ enum class Choice {
   kTheirs,   // Ours is removed.
   kBoth,     // Everything stays as it is.
   kMerge,    // A clean three-way merge takes the name.
-  kContent,  // The caller's content takes the name.
+  kContent,  // The caller's content takes the name. A local orphan moves back this way.
 };
 
 // The versions of a file in conflict, in files without names. Null where there is none.

@@ -13,7 +13,7 @@ namespace roamfs::replay {
 enum class Holder {
   kNoParent,
   kNothing,
-  kSame,     // The object that the author saw.
+  kSame,  // The object that the author saw.
   kAnother,
 };
 

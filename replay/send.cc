@@ -84,21 +84,6 @@ std::string refusal_cause(const Error& error) {
   return "the server said: " + std::generic_category().message(error.code);
 }
 
-// Content goes to the orphanage, and to the local one if the server refuses that too.
-Result<> salvage(Job& job, const Error& refusal, bool locally) {
-  const Subject& subject = job.subject;
-  const Op op = subject.record.op;
-  const std::string cause = refusal_cause(refusal);
-  if (makes_object(op) || op == Op::kStore) return orphan(job, cause, locally);
-  const auto kind = op == Op::kRename ? report::Conflict::NOT_RENAMED : report::Conflict::REFUSED;
-  auto report = job.conflict(kind, subject.at, 0);
-  if (!report) return report.error();
-  report->set_cause(cause);
-  Outcome outcome{.effect = Outcome::Effect::kDropped, .conflict = *report};
-  if (op == Op::kRename) outcome.site = subject.at;
-  return job.finish(outcome);
-}
-
 bool has_unsettled_step(const Job& job) { return job.intent.step() != state::Intent::REPEATABLE; }
 
 }  // namespace
@@ -118,6 +103,20 @@ Result<> apply_rules(Job& job) {
     default:
       return replay_make(job);
   }
+}
+
+Result<> salvage(Job& job, const Error& refusal, bool locally) {
+  const Subject& subject = job.subject;
+  const Op op = subject.record.op;
+  const std::string cause = refusal_cause(refusal);
+  if (makes_object(op) || op == Op::kStore) return orphan(job, cause, locally);
+  const auto kind = op == Op::kRename ? report::Conflict::NOT_RENAMED : report::Conflict::REFUSED;
+  auto report = job.conflict(kind, subject.at, 0);
+  if (!report) return report.error();
+  report->set_cause(cause);
+  Outcome outcome{.effect = Outcome::Effect::kDropped, .conflict = *report};
+  if (op == Op::kRename) outcome.site = subject.at;
+  return job.finish(outcome);
 }
 
 Result<> replay_record(Job& job) {
@@ -151,8 +150,11 @@ Result<> replay_record(Job& job) {
 Result<> send_directly(Job& job) {
   const Subject& subject = job.subject;
   const Record& record = subject.record;
-  const bool is_placeless = changes_names(record.op) && (subject.at.dir == 0 || (record.op == Op::kRename && subject.to.dir == 0));
-  if (is_placeless || (subject.file == 0 && !makes_object(record.op))) return Error{remote_error::kObjectGone};
+  const bool is_placeless =
+      changes_names(record.op) &&
+      (subject.at.dir == 0 || (record.op == Op::kRename && subject.to.dir == 0));
+  if (is_placeless || (subject.file == 0 && !makes_object(record.op)))
+    return Error{remote_error::kObjectGone};
   if (record.op == Op::kSetattr) return set_attributes(job, record.attrs);
   if (record.op == Op::kStore) {
     const auto& known = subject.facts.server;
@@ -178,11 +180,13 @@ Result<> send_directly(Job& job) {
 std::optional<Error> obstacle(const Job& job) {
   const Record& record = job.subject.record;
   const VolumeId& volume = job.subject.facts.volume.root.volume;
-  const bool is_known = decode<state::Intent>(record.intent) && state::Intent::Step_IsValid(job.intent.step());
+  const bool is_known =
+      decode<state::Intent>(record.intent) && state::Intent::Step_IsValid(job.intent.step());
   if (!record.intent.empty() && !is_known) {
     return Error{EPROTO, "a newer RoamFS began to send it; upgrade, or save it with: afs export"};
   }
-  if (!job.session.remote.has_token(record.author, volume.cell)) return Error{remote_error::kNoToken};
+  if (!job.session.remote.has_token(record.author, volume.cell))
+    return Error{remote_error::kNoToken};
   if (!job.session.remote.reachable(volume)) return Error{remote_error::kUnreachable};
   return std::nullopt;
 }
@@ -194,16 +198,23 @@ Error explain(const Job& job, const Error& error) {
   switch (error.code) {
     case remote_error::kNoToken:
       return say(fmt::format("{} has no valid token. Next: kinit, then afs login {}",
-                             escape(job.subject.record.author.name), escape(volume.root.volume.cell)));
+                             escape(job.subject.record.author.name),
+                             escape(volume.root.volume.cell)));
     case remote_error::kUnreachable:
     case remote_error::kInDoubt:
-      return say(fmt::format("the server of volume {} does not answer; it is sent when that returns", name));
+      return say(fmt::format(
+          "the server of volume {} does not answer; it is sent when that returns", name));
     case remote_error::kVolumeBusy:
       return say(fmt::format("volume {} is busy or offline; it is sent when that ends", name));
     case EDQUOT:
-      return say(fmt::format("volume {} is over its quota. Next: free some space (see afs quota), then afs sync", name));
+      return say(fmt::format(
+          "volume {} is over its quota. Next: free some space (see afs quota), then afs sync",
+          name));
     case ENOSPC:
-      return say(fmt::format("the disk that holds volume {}, or the cache, is full. Next: free some space, then afs sync", name));
+      return say(
+          fmt::format("the disk that holds volume {}, or the cache, is full. Next: free some "
+                      "space, then afs sync",
+                      name));
     case EFBIG:
       return say("its directory is full. Next: remove some names from it, then afs sync");
     default:

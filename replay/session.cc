@@ -1,8 +1,23 @@
-#include <algorithm>
+#include "replay/session.h"
 
-#include "replay/job.h"
+#include <algorithm>
+#include <set>
 
 namespace roamfs::replay {
+
+InFlight::Turn::Turn(InFlight& all, Seq seq) : all_(all), seq_(seq) {
+  const std::thread::id self = std::this_thread::get_id();
+  std::unique_lock lock(all_.mutex_);
+  all_.ended_.wait(lock,
+                   [&] { return !all_.holders_.contains(seq) || all_.holders_[seq] == self; });
+  if (!all_.holders_.emplace(seq, self).second) seq_ = Seq::kNone;
+}
+
+InFlight::Turn::~Turn() {
+  const std::lock_guard lock(all_.mutex_);
+  all_.holders_.erase(seq_);
+  all_.ended_.notify_all();
+}
 
 Result<> Session::prefetch(const std::vector<Seq>& records) {
   std::map<std::pair<Author, VolumeId>, std::set<std::uint64_t>> wanted;
@@ -13,7 +28,8 @@ Result<> Session::prefetch(const std::vector<Seq>& records) {
       const bool checks_own = record->op == Op::kStore || record->op == Op::kRemove;
       const ObjectId checked = checks_own ? record->object : record->replaced;
       const auto facts = checked == ObjectId::kNone ? std::nullopt : ledger.facts(checked);
-      if (facts && facts->fid) wanted[{record->author, facts->fid->volume}].insert(facts->fid->file);
+      if (facts && facts->fid)
+        wanted[{record->author, facts->fid->volume}].insert(facts->fid->file);
     }
   });
   if (!read) return read;

@@ -12,6 +12,8 @@ namespace roamfs::replay {
 Result<> replay_record(Job& job);
 // The first pass only, which is all that a dry run needs.
 Result<> apply_rules(Job& job);
+// After a refusal: content goes to the orphanage, and any other change is dropped.
+Result<> salvage(Job& job, const Error& refusal, bool locally);
 // One call, with no checks.
 Result<> send_directly(Job& job);
 // Why a job cannot start, if it cannot.

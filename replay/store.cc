@@ -18,7 +18,8 @@ Result<> stage(Job& job, const Site& site, const Status& file) {
   if (Result<> written = job.intend(intent); !written) return written;
 
   const Site incoming = site.sibling(job.hidden.incoming);
-  const AttrChange attrs{.mode = subject.record.attrs.mode.value_or(file.mode), .mtime = subject.mtime};
+  const AttrChange attrs{.mode = subject.record.attrs.mode.value_or(file.mode),
+                         .mtime = subject.mtime};
   const Result<Made> made = job.calls.create(incoming, attrs);
   if (made.code() == EACCES || made.code() == EFBIG) {
     job.may_stage = false;
@@ -122,7 +123,8 @@ Result<> replay_store(Job& job) {
   if (file && file->kind != Kind::kFile) file.reset();  // A restored volume has reused the FID.
   const Result<Sighting> seen = job.look(subject.at, subject.file);
   if (!seen) return seen.error();
-  if (!file && seen->holder == Holder::kSame) return store_despite(job, subject.at, subject.file, true);
+  if (!file && seen->holder == Holder::kSame)
+    return store_despite(job, subject.at, subject.file, true);
 
   const StorePlan plan = plan_store(
       subject.record.expected, {seen->holder, file ? std::optional(file->version) : std::nullopt});

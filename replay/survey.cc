@@ -54,7 +54,8 @@ struct Survey::Directory {
   void note_strangers(const Listing& listing, std::uint64_t reached) {
     std::set<std::uint64_t> ours;
     for (const Step& step : ahead) ours.insert(position(step.version).value_or(0));
-    const auto own = static_cast<std::uint64_t>(std::distance(ours.begin(), ours.upper_bound(reached)));
+    const auto own =
+        static_cast<std::uint64_t>(std::distance(ours.begin(), ours.upper_bound(reached)));
     const auto appeared = static_cast<std::uint64_t>(std::ranges::count_if(
         listing.entries, [&](const RemoteEntry& entry) { return !names.contains(entry.name); }));
     if (reached - exact <= own + appeared + std::exchange(in_doubt, 0) + in_flight.size()) return;
@@ -185,9 +186,9 @@ Result<std::shared_ptr<Survey::Directory>> Survey::current(const Asker& asker, c
     if (known->epoch >= epoch) return known;
     is_listed = known->first.has_value();
   }
-  const Result<> seen = is_listed ? refresh(asker, dir).outcome() : list_unless(asker, dir, *known, [&] {
-    return known->first.has_value();
-  });
+  const Result<> seen =
+      is_listed ? refresh(asker, dir).outcome()
+                : list_unless(asker, dir, *known, [&] { return known->first.has_value(); });
   if (!seen) return seen.error();
   const std::lock_guard lock(known->mutex);
   known->epoch = std::max(known->epoch, epoch);

@@ -1,0 +1,79 @@
+#include <algorithm>
+#include <charconv>
+
+#include "replay/chores.h"
+#include "replay/notes.h"
+
+namespace roamfs::replay {
+namespace {
+
+struct Stamp {
+  Note note;
+  state::DirectoryTime wanted;
+  ObjectId dir = ObjectId::kNone;
+  Fid fid;
+};
+
+// Leaves out the directories whose records are still being sent or have yet to be tried.
+std::vector<Stamp> due_stamps(Ledger& ledger) {
+  std::vector<Stamp> stamps;
+  for (const Note& note : ledger.notes(Shelf::kReplay, kDirectoryTimePrefix)) {
+    const auto wanted = decode<state::DirectoryTime>(note.value);
+    if (!wanted) continue;
+    const std::string_view digits =
+        std::string_view(note.key).substr(std::string_view(kDirectoryTimePrefix).size());
+    std::uint64_t number = 0;
+    std::from_chars(digits.data(), digits.data() + digits.size(), number);
+    const auto dir = static_cast<ObjectId>(number);
+    const auto facts = ledger.facts(dir);
+    const bool is_busy = std::ranges::any_of(ledger.records_within(dir), [&](Seq seq) {
+      return ledger.claimed(seq) || !ledger.record(seq)->held;
+    });
+    if (facts && facts->fid) {
+      if (!is_busy) stamps.push_back({note, *wanted, dir, *facts->fid});
+    } else if (ledger.records_about(dir).empty()) {
+      ledger.erase_note(Shelf::kReplay, note.key);
+    }
+  }
+  return stamps;
+}
+
+Result<Status> apply_stamp(Remote& remote, const Stamp& stamp) {
+  const Author who = author_of(stamp.wanted);
+  Timestamp floor = from_seconds(stamp.wanted.floor());
+  if (!stamp.wanted.has_floor()) {
+    // Nothing was sent, so whatever the server has is someone else's time or an earlier one.
+    Result<Status> now = remote.status(who, stamp.fid);
+    if (!now || now->mtime >= from_seconds(stamp.wanted.mtime())) return now;
+    floor = now->mtime;
+  }
+  return remote.set_attributes(who, stamp.fid,
+                               {.mtime = std::max(floor, from_seconds(stamp.wanted.mtime()))});
+}
+
+}  // namespace
+
+Result<> set_directory_times(Session& session) {
+  Journal& journal = session.shared.journal;
+  std::vector<Stamp> stamps;
+  if (Result<> read = journal.transact([&](Ledger& ledger) { stamps = due_stamps(ledger); }); !read)
+    return read;
+  if (stamps.empty()) return {};
+
+  std::vector<Result<Status>> results(stamps.size(), Error{remote_error::kUnreachable});
+  session.shared.executor.for_each(
+      stamps.size(), session.shared.options.width,
+      [&](std::size_t at) { results[at] = apply_stamp(session.remote, stamps[at]); });
+  return journal.transact([&](Ledger& ledger) {
+    for (std::size_t at = 0; at < stamps.size(); ++at) {
+      const Stamp& stamp = stamps[at];
+      if (remote_error::is_transient(results[at].code())) continue;
+      if (results[at] && ledger.facts(stamp.dir)) ledger.learn(stamp.dir, *results[at]);
+      if (ledger.note(Shelf::kReplay, stamp.note.key) == stamp.note.value) {
+        ledger.erase_note(Shelf::kReplay, stamp.note.key);
+      }
+    }
+  });
+}
+
+}  // namespace roamfs::replay

@@ -1,0 +1,145 @@
+#include "replay/report.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "replay/notes.h"
+#include "roamfs/escape.h"
+#include "roamfs/shell_word.h"
+
+namespace roamfs::replay {
+namespace {
+
+std::string full_path(const std::string& mount, const std::string& path) {
+  if (mount.empty() || path.starts_with('/')) return path;
+  return mount.ends_with('/') ? mount + path : mount + "/" + path;
+}
+
+std::string by_whom(const std::string& name) { return name.empty() ? "" : " by " + escape(name); }
+
+// The directory may have been renamed since.
+void refresh_paths(Ledger& ledger, report::Conflict& conflict) {
+  const ObjectId dir = place_of(conflict.disputed()).dir;
+  if (!conflict.has_ours() || place_of(conflict.ours()).dir != dir || !ledger.facts(dir) ||
+      ledger.places(dir).empty()) {
+    return;
+  }
+  conflict.set_path(ledger.path(dir) + "/" + conflict.disputed().name());
+  conflict.set_ours_path(ledger.path(dir) + "/" + conflict.ours().name());
+}
+
+std::string what_happened(const report::Conflict& conflict, const std::string& path,
+                          const std::string& ours) {
+  using Report = report::Conflict;
+  const std::string who = by_whom(conflict.changed_by());
+  const std::string cause = escape(conflict.cause());
+  const auto because = [&](const std::string& usual) { return cause.empty() ? usual : cause; };
+  switch (conflict.kind()) {
+    case Report::NAME_TAKEN:
+      if (!cause.empty())
+        return fmt::format("{} was not made there: {}. Yours is {}", path, cause, ours);
+      return fmt::format("{} was also made on the server{}. Yours is {}", path, who, ours);
+    case Report::BOTH_CHANGED:
+    case Report::TARGET_CHANGED:
+      return fmt::format("{} was changed on the server{} while you were away. Yours is {}", path,
+                         who, ours);
+    case Report::RESTORED:
+      return fmt::format("{} was removed on the server while you edited it. Yours is back as {}",
+                         path, ours);
+    case Report::ORPHANED:
+      return fmt::format("{} could not be sent: {}. Yours is {}", path, cause, ours);
+    case Report::NOT_REMOVED:
+      return fmt::format("{} was not removed: {}", path,
+                         because("it was changed on the server" + who));
+    case Report::NOT_RENAMED:
+      return fmt::format("{} was not renamed: {}", path, cause);
+    case Report::ATTRIBUTES_DROPPED:
+      return fmt::format("The attributes that you gave {} were not set: {}", path,
+                         because("they were changed on the server"));
+    case Report::OVERWROTE:
+      return fmt::format(
+          "{} may have been changed by someone else at the moment it was sent: {}", path,
+          because("if so, that change was overwritten, so tell those who work on it"));
+    default:
+      return fmt::format("Your change to {} was not made: {}", path, cause);
+  }
+}
+
+}  // namespace
+
+std::vector<report::Conflict> conflicts(Ledger& ledger) {
+  std::vector<report::Conflict> found;
+  for (const Note& note : ledger.notes(Shelf::kConflicts, "")) {
+    auto conflict = decode<report::Conflict>(note.value);
+    if (conflict) {
+      refresh_paths(ledger, *conflict);
+    } else {
+      conflict.emplace().set_cause("this report is damaged, or was written by a newer RoamFS");
+    }
+    conflict->set_key(note.key);
+    found.push_back(*std::move(conflict));
+  }
+  std::ranges::stable_sort(found, {},
+                           [](const auto& one) -> const std::string& { return one.path(); });
+  return found;
+}
+
+std::optional<report::Conflict> find_conflict(Ledger& ledger, const std::string& key) {
+  auto conflict = read_note<report::Conflict>(ledger, Shelf::kConflicts, key);
+  if (conflict) refresh_paths(ledger, *conflict);
+  return conflict;
+}
+
+void forget_conflict(Ledger& ledger, const std::string& key) {
+  const auto conflict = read_note<report::Conflict>(ledger, Shelf::kConflicts, key);
+  if (conflict && conflict->base() != 0)
+    ledger.release_kept(static_cast<ContainerId>(conflict->base()));
+  ledger.erase_note(Shelf::kConflicts, key);
+}
+
+std::vector<report::StaleRead> stale_reads(Ledger& ledger) {
+  std::vector<report::StaleRead> found;
+  for (const Note& note : ledger.notes(Shelf::kStaleReads, "")) {
+    if (auto read = decode<report::StaleRead>(note.value)) found.push_back(*std::move(read));
+  }
+  std::ranges::stable_sort(found, {},
+                           [](const auto& one) -> const std::string& { return one.path(); });
+  return found;
+}
+
+void forget_stale_read(Ledger& ledger, const std::string& key) {
+  ledger.erase_note(Shelf::kStaleReads, key);
+}
+
+std::string describe(const report::Conflict& conflict, const std::string& mount) {
+  if (conflict.kind() == report::Conflict::NONE)
+    return escape(conflict.key() + ": " + conflict.cause());
+  const std::string path = full_path(mount, conflict.path());
+  const std::string ours = conflict.ours_path().empty()
+                               ? "to go to the orphanage"
+                               : escape(full_path(mount, conflict.ours_path()));
+  std::string story = what_happened(conflict, escape(path), ours);
+  if (!conflict.resolver_failure().empty())
+    story += ". Its resolver failed: " + escape(conflict.resolver_failure());
+  // A forecast has no key, and there is nothing to settle yet.
+  return conflict.key().empty() ? story + "."
+                                : fmt::format("{}. Next: afs resolve {}", story, shell_word(path));
+}
+
+std::string describe(const report::StaleRead& read, const std::string& mount) {
+  const char* verdict = read.verdict() == report::StaleRead::STALE ? "stale data was used"
+                        : read.verdict() == report::StaleRead::MAYBE_STALE
+                            ? "may have been stale"
+                            : "attributes may have been stale";
+  std::string text = fmt::format("{}: {}", escape(full_path(mount, read.path())), verdict);
+  if (!read.changed_by().empty()) text += " (changed" + by_whom(read.changed_by()) + ")";
+  if (!read.program().empty()) text += ". Read" + by_whom(read.program());
+  const char* separator = ", which went on to write ";
+  for (const std::string& path : read.written()) {
+    text += std::exchange(separator, ", ") + escape(full_path(mount, path));
+  }
+  return text + ".";
+}
+
+}  // namespace roamfs::replay

@@ -1,0 +1,179 @@
+// Workers take records from a queue. One that must wait is parked on the record that it waits for,
+// and queued again when that has left the log. So a record costs the same however long the log is.
+#include "replay/schedule.h"
+
+#include <algorithm>
+#include <deque>
+#include <set>
+#include <unordered_map>
+
+#include "replay/order.h"
+#include "replay/steps.h"
+
+namespace roamfs::replay {
+namespace {
+
+struct Attempt {
+  bool is_gone = false;
+  Seq blocker = Seq::kNone;
+  std::optional<std::string> conflict_key;
+};
+
+Result<Attempt> attempt(Session& session, Seq seq) {
+  const InFlight::Turn turn(session.shared.in_flight, seq);
+  Attempt result;
+  std::optional<Subject> subject;
+  const Result<> read = session.shared.journal.transact([&](Ledger& ledger) {
+    const Record* record = ledger.record(seq);
+    result.is_gone = record == nullptr;
+    if (result.is_gone || ledger.claimed(seq)) return;
+    const std::vector<Seq> needed = prerequisites(ledger, *record);
+    if (!needed.empty()) {
+      result.blocker = std::ranges::max(needed);
+      return;
+    }
+    ledger.set_claimed(seq, true);
+    subject = read_subject(ledger, *record);
+  });
+  if (!subject) return read ? Result(result) : read.error();
+
+  Job job(session, *std::move(subject), Job::Mode::kReplay);
+  const std::optional<Error> barred = read ? obstacle(job) : read.error();
+  const Result<> sent = barred ? *barred : replay_record(job);
+  if (!sent) {
+    if (const Result<> held = job.hold(explain(job, sent.error())); !held) return held.error();
+  }
+  return Attempt{.is_gone = job.is_finished, .conflict_key = job.conflict_key};
+}
+
+class Schedule {
+ public:
+  Schedule(Session& session, const Request& request) : session_(session), request_(request) {}
+
+  // Before any worker starts.
+  void add(Seq seq, std::uint64_t bytes, bool is_urgent) {
+    slots_[seq].bytes = bytes;
+    is_urgent ? ready_.push_front(seq) : ready_.push_back(seq);
+    ++summary_.sent.records_total;
+    summary_.sent.bytes_total += bytes;
+  }
+
+  void work() {
+    std::unique_lock lock(mutex_);
+    for (;;) {
+      changed_.wait(lock, [&] { return !ready_.empty() || busy_ == 0; });
+      if (fault_ || (request_.stop != nullptr && *request_.stop)) ready_.clear();
+      if (ready_.empty()) break;
+      const Seq seq = ready_.front();
+      ready_.pop_front();
+      ++busy_;
+      lock.unlock();
+      const Result<Attempt> result = attempt(session_, seq);
+      if (result && result->is_gone) count_done(seq);
+      lock.lock();
+      --busy_;
+      if (result) {
+        file(seq, *result);
+      } else {
+        fault_ = result.error();
+      }
+    }
+    changed_.notify_all();
+  }
+
+  void report_progress() const {
+    if (request_.on_progress) request_.on_progress(summary_.sent);
+  }
+
+  // After all workers have ended.
+  Result<Summary> result() {
+    if (fault_) return *fault_;
+    summary_.records_left = summary_.sent.records_total - summary_.sent.records_done;
+    return summary_;
+  }
+
+ private:
+  struct Slot {
+    std::uint64_t bytes = 0;
+    bool is_gone = false;
+    std::vector<Seq> parked;
+  };
+
+  void count_done(Seq seq) {
+    const std::uint64_t bytes = (std::lock_guard(mutex_), slots_[seq].bytes);
+    const std::lock_guard lock(progress_mutex_);
+    ++summary_.sent.records_done;
+    summary_.sent.bytes_done += bytes;
+    report_progress();
+  }
+
+  void enqueue(Seq seq) {
+    ready_.push_back(seq);
+    changed_.notify_one();
+  }
+
+  void file(Seq seq, const Attempt& result) {
+    if (result.conflict_key) summary_.conflict_keys.push_back(*result.conflict_key);
+    if (result.is_gone) {
+      slots_[seq].is_gone = true;
+      for (const Seq waiting : std::exchange(slots_[seq].parked, {})) enqueue(waiting);
+    } else if (result.blocker != Seq::kNone) {
+      const auto [slot, is_new] = slots_.try_emplace(result.blocker);
+      slot->second.is_gone ? enqueue(seq) : slot->second.parked.push_back(seq);
+      if (!is_new) return;
+      // The log has changed since the records were chosen.
+      enqueue(result.blocker);
+      const std::lock_guard lock(progress_mutex_);
+      ++summary_.sent.records_total;
+    }
+  }
+
+  Session& session_;
+  const Request& request_;
+  std::mutex progress_mutex_;  // Guards `summary_.sent`. It may be taken with `mutex_` held.
+  std::mutex mutex_;           // Guards the rest.
+  std::condition_variable changed_;
+  std::unordered_map<Seq, Slot> slots_;
+  std::deque<Seq> ready_;
+  std::size_t busy_ = 0;
+  std::optional<Error> fault_;
+  Summary summary_;
+};
+
+}  // namespace
+
+std::vector<std::uint64_t> bytes_to_send(Ledger& ledger, const std::vector<Seq>& records) {
+  std::vector<std::uint64_t> sizes;
+  std::set<ObjectId> counted;
+  for (const Seq seq : records) {
+    const Record* record = ledger.record(seq);
+    const bool counts =
+        record != nullptr && carries_content(record->op) && counted.insert(record->object).second;
+    const auto facts = counts ? ledger.facts(record->object) : std::nullopt;
+    sizes.push_back(facts ? facts->local.size : 0);
+  }
+  return sizes;
+}
+
+Result<Summary> send_records(Session& session, const std::vector<Seq>& records,
+                             const Request& request) {
+  Schedule schedule(session, request);
+  const Result<> read = session.shared.journal.transact([&](Ledger& ledger) {
+    const std::vector<std::uint64_t> sizes = bytes_to_send(ledger, records);
+    for (std::size_t index = 0; index < records.size(); ++index) {
+      // What was cut short may have left a torn file, which is repaired first.
+      const Record* record = ledger.record(records[index]);
+      schedule.add(records[index], sizes[index], record != nullptr && !record->intent.empty());
+    }
+  });
+  if (!read) return read.error();
+  schedule.report_progress();
+  if (const Result<> fetched = session.prefetch(records); !fetched) return fetched.error();
+  const std::size_t workers =
+      std::min(std::max<std::size_t>(session.shared.options.width, 1), records.size());
+  if (workers > 0)
+    session.shared.executor.for_each(workers, workers, [&](std::size_t) { schedule.work(); });
+  return schedule.result();
+}
+
+}  // namespace roamfs::replay

@@ -1,0 +1,76 @@
+// What the jobs that send records have in common.
+#pragma once
+
+#include <condition_variable>
+#include <cstdint>
+#include <map>
+#include <mutex>
+#include <optional>
+#include <string>
+#include <thread>
+#include <vector>
+
+#include "replay/calls.h"
+#include "replay/replayer.h"
+#include "replay/survey.h"
+
+namespace roamfs::replay {
+
+// The records that some thread is sending. Thread-safe.
+class InFlight {
+ public:
+  // Holds a record while it lives. It first waits for any other thread that holds it.
+  class Turn {
+   public:
+    Turn(InFlight& all, Seq seq);
+    Turn(const Turn&) = delete;
+    ~Turn();
+
+   private:
+    InFlight& all_;
+    Seq seq_;  // kNone if this thread held it already.
+  };
+
+ private:
+  std::mutex mutex_;
+  std::condition_variable ended_;
+  std::map<Seq, std::thread::id> holders_;
+};
+
+// What all jobs of a Replayer share.
+struct Shared {
+  Journal& journal;
+  Clock& clock;
+  Executor& executor;
+  LocalOrphanage& local_orphanage;
+  Options options;
+  std::string client_id = journal.client_id();
+  Survey survey;
+  InFlight in_flight;
+};
+
+// What the jobs of one run share. Thread-safe.
+class Session {
+ public:
+  Session(Shared& parts, Remote& via) : shared(parts), remote(via) {}
+
+  // Asks in bulk for the statuses that these records will need.
+  Result<> prefetch(const std::vector<Seq>& records);
+  std::optional<Status> take_prefetched(Uid user, const Fid& fid);
+  // Empty if the cell does not know the id.
+  Result<std::string> user_name(const std::string& cell, std::uint32_t id);
+
+  Shared& shared;
+  Remote& remote;
+
+  // Held while the orphanage is prepared. Guards `orphan_dirs`: by user and former directory.
+  std::mutex orphanage_mutex;
+  std::map<std::pair<Uid, ObjectId>, std::optional<Site>> orphan_dirs;
+
+ private:
+  std::mutex mutex_;  // Guards the rest.
+  std::map<std::pair<Uid, Fid>, Status> prefetched_;
+  std::map<std::pair<std::string, std::uint32_t>, std::string> user_names_;
+};
+
+}  // namespace roamfs::replay
