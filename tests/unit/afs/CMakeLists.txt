@@ -1,0 +1,1 @@
+roamfs_unit_test(afs roamfs_afs)
