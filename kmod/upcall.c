@@ -11,6 +11,8 @@
 
 #include "roamfs.h"
 
+#define ROAMFS_LAST_WAIT (5 * HZ)
+
 static unsigned int restart_wait = 5;
 module_param(restart_wait, uint, 0644);
 MODULE_PARM_DESC(restart_wait, "Seconds after a daemon's end for which callers wait for the next");
@@ -121,6 +123,10 @@ static int roamfs_await_reply(struct roamfs_session *session, struct roamfs_call
 	long period = (long)max(READ_ONCE(silence_limit), 1U) * HZ / 2;
 	bool pinged = false;
 	unsigned long heard;
+
+	/* A killed process closes its files with no signal pending, and can get no other. */
+	if ((current->flags & PF_EXITING) && current->signal->group_exit_code == SIGKILL)
+		return roamfs_wait(call, roamfs_call_ended(call), ROAMFS_LAST_WAIT) > 0 ? 0 : -EINTR;
 
 	for (;;) {
 		struct roamfs_call ping;
