@@ -2,7 +2,7 @@
 
 PREFIX ?= /usr/local
 DESTDIR ?=
-VERSION := $(shell sed -n 's/^project(RoamFS VERSION \([0-9.]*\).*/\1/p' CMakeLists.txt)
+VERSION := $(shell sed -n 's/^project.RoamFS VERSION \([0-9.]*\).*/\1/p' CMakeLists.txt)
 PACKAGING = BUILD='$(BUILD)' VERSION='$(VERSION)' PREFIX='$(PREFIX)' DESTDIR='$(DESTDIR)'
 
 .PHONY: install uninstall deb test-package
