@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "roamfs/result.h"
-#include "venusd/cache/object.h"
+#include "venusd/tables/object.h"
 
 namespace roamfs {
 
