@@ -21,6 +21,7 @@
 #include "venusd/os/local_disk.h"
 #include "venusd/os/system_clock.h"
 #include "venusd/os/thread_pool.h"
+#include "venusd/pioctl/stock_tools.h"
 #include "venusd/state/events.h"
 #include "venusd/state/sys_names.h"
 
@@ -95,6 +96,7 @@ struct Daemon::Parts {
   std::unique_ptr<Core> core;
   Events::Subscription events;
   std::optional<Logins> logins;
+  std::optional<StockTools> stock_tools;
   std::unique_ptr<Hoard> hoard;
   Mounted mounted;
   std::unique_ptr<control::Server> control;
@@ -129,6 +131,7 @@ Result<> Daemon::Parts::open_core() {
   for (const std::string& line : core->cache().damage()) warnings.push_back(line);
   events = core->events().subscribe(log_event);
   logins.emplace(*remote, core->users());
+  stock_tools.emplace(*core, *remote, *logins);
   return {};
 }
 
@@ -137,7 +140,7 @@ Result<> Daemon::Parts::open_edges(std::function<void()> on_unmounted) {
   if (auto started = keep(Hoard::start(*core, clock, pool, config.hoard), hoard); !started)
     return started;
 
-  const FrontendNeeds needs{core->vnodes(), nullptr, config.cache_dir};
+  const FrontendNeeds needs{core->vnodes(), &*stock_tools, config.cache_dir};
   if (auto done = keep(
           mount_frontend(config.frontend, needs, {config.mount, std::move(on_unmounted)}), mounted);
       !done) {

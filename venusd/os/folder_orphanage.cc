@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "roamfs/escape.h"
+#include "roamfs/path.h"
 #include "venusd/os/local_file.h"
 
 namespace roamfs {
@@ -33,10 +34,8 @@ struct OpenFolder {
 
 // The names in `path` that lead downwards. There is always one.
 std::vector<std::string> downward_names(const std::string& path) {
-  std::vector<std::string> names;
-  for (const boost::filesystem::path& part : boost::filesystem::path(path).relative_path()) {
-    if (!part.empty() && part != "." && part != "..") names.push_back(part.string());
-  }
+  std::vector<std::string> names = path_names(path);
+  std::erase(names, "..");
   if (names.empty()) names.emplace_back("unnamed");
   return names;
 }
