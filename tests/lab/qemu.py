@@ -28,12 +28,14 @@ KERNEL_TROUBLE = re.compile(
 
 
 class Kernel:
-    """The folder linux-<series> of the download cache: `vmlinux`, `release` and any modules."""
+    """linux-<series> in the download cache: `vmlinux`, `release`, any modules and `options`."""
 
     def __init__(self, series: str) -> None:
         self.series = series
         self.folder = unpacked(f"linux-{series}")
         self.release = (self.folder / "release").read_text().strip()
+        own = self.folder / "options"
+        self.options = own.read_text().strip() if own.exists() else "slub_debug=FZP preempt=full"
 
     def _boot_modules(self) -> list[str]:
         if not (self.folder / "lib/modules").is_dir():
@@ -74,7 +76,7 @@ class Qemu:
         # A second emulated CPU doubles the cost of everything, so the usual kernel has only one.
         self.cpus = int(os.environ.get("ROAMFS_LAB_CPUS", 1 if kernel.series == "6.1" else 2))
         self.memory = "1G"
-        self.kernel_options = "slub_debug=FZP preempt=full"
+        self.kernel_options = kernel.options
         self._name, self._kernel, self._link = name, kernel, link
         self._hub = lab.network.hub
         self._folder = lab.scratch.folder(name)
