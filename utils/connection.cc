@@ -5,6 +5,7 @@
 #include <csignal>
 
 #include "roamfs/escape.h"
+#include "utils/pag.h"
 #include "utils/progress_line.h"
 
 namespace roamfs::cli {
@@ -91,6 +92,7 @@ Result<Connection> Connection::open(const Arguments& arguments) {
 
 Result<Reply> Connection::call(control::Request request, const Listeners& listeners) const {
   request.set_protocol(control::kProtocolVersion);
+  request.set_voucher(pag_voucher());
   const std::string bytes = request.SerializeAsString();
   if (bytes.size() > control::kMaxRequestBytes) {
     return Error{EMSGSIZE, fmt::format("the request is over the limit of {} bytes. Ask for less",

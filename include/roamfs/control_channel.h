@@ -28,6 +28,9 @@ inline constexpr std::size_t kMaxReplyBytes = std::size_t{256} << 20;
 inline constexpr std::size_t kMaxPathBytes = 4096;
 // How much of an archive or a file goes into one message.
 inline constexpr std::size_t kDataBytes = std::size_t{256} << 10;
+// The pioctl that answers with a Request::voucher: _IOW('R', 1, struct ViceIoctl).
+inline constexpr std::uint32_t kVoucherPioctl = 0x40185201;
+inline constexpr std::size_t kVoucherBytes = 16;
 inline constexpr std::string_view kDefaultSocket = "/run/roamfs/control";
 
 inline Result<sockaddr_un> socket_address(const std::string& path) {

@@ -1,6 +1,7 @@
 #include "venusd/control/commands.h"
 
 #include "venusd/control/handlers.h"
+#include "venusd/control/vouchers.h"
 
 namespace roamfs::control {
 namespace {
@@ -82,8 +83,12 @@ Result<> dispatch(const Call& call, Reply& reply) {
 }  // namespace
 
 Result<> serve_request(const Services& services, Session& session) {
-  const Caller caller{.uid = session.peer().uid,
-                      .pid = static_cast<std::uint32_t>(session.peer().pid)};
+  Caller caller{.uid = session.peer().uid, .pid = static_cast<std::uint32_t>(session.peer().pid)};
+  if (services.vouchers != nullptr && !session.request().voucher().empty()) {
+    const auto pag = services.vouchers->redeem(caller.uid, session.request().voucher());
+    if (!pag) return pag.error();
+    caller.pag = *pag;
+  }
   Reply reply;
   if (auto served = dispatch({services, session, caller}, reply); !served) return served;
   return reply.body_case() == Reply::BODY_NOT_SET ? Result<>{} : session.send(reply);

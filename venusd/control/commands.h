@@ -20,6 +20,7 @@ class Logins;
 namespace control {
 
 class Session;
+class Vouchers;
 
 // What only the daemon's start-up knows.
 struct DaemonFacts {
@@ -40,6 +41,7 @@ struct Services {
   Disk& disk;
   Clock& clock;
   DaemonFacts facts;
+  Vouchers* vouchers = nullptr;  // Null where the front end knows no PAGs.
 };
 
 // What a Server's Handler calls. Thread-safe.
