@@ -109,13 +109,38 @@ std::optional<Choice> ask_user() {
   }
 }
 
-Result<Settlement> settle(const Arguments& arguments, const Conflict& conflict, Choice choice,
-                          const Listeners& listeners = {}) {
+Result<Settlement> send_choice(const Arguments& arguments, const Conflict& conflict, Choice choice,
+                               const Listeners& listeners = {}) {
   control::Request request;
   request.mutable_resolve()->set_key(conflict.key());
   request.mutable_resolve()->set_choice(choice);
   const auto reply = ask(arguments, request, std::nullopt, Follow::kNo, listeners);
   return reply ? Result(reply->settlement()) : reply.error();
+}
+
+Result<Settlement> send_content(const Arguments& arguments, const Conflict& conflict,
+                                const std::string& path) {
+  const auto file = InputFile::open(path);
+  if (!file) return file.error();
+  return send_choice(arguments, conflict, ResolveRequest::CHOICE_CONTENT,
+                     {.input = [&] { return file->next(); }});
+}
+
+Result<Settlement> settle(const Arguments& arguments, const Conflict& conflict, Choice choice) {
+  if (choice != ResolveRequest::CHOICE_MINE || !conflict.ours_is_local()) {
+    return send_choice(arguments, conflict, choice);
+  }
+  // The author can put anything at that path, so no one else reads it for them.
+  if (conflict.uid() != ::geteuid()) {
+    return Error{EPERM, fmt::format("only its author, uid {}, can move {} back", conflict.uid(),
+                                    escape(conflict.ours_path()))};
+  }
+  auto settled = send_content(arguments, conflict, conflict.ours_path());
+  if (!settled) return settled;
+  for (Settlement::Outcome& outcome : *settled->mutable_outcomes()) {
+    outcome.set_text("copied yours back. You can remove " + escape(conflict.ours_path()));
+  }
+  return settled;
 }
 
 Result<Settlement> settle_by_hand(const Arguments& arguments, const Conflict& conflict,
@@ -124,10 +149,7 @@ Result<Settlement> settle_by_hand(const Arguments& arguments, const Conflict& co
   if (!versions) return versions.error();
   const auto path = merge_with_tool(tool, **versions);
   if (!path) return path.error();
-  const auto file = InputFile::open(*path);
-  if (!file) return file.error();
-  auto settled = settle(arguments, conflict, ResolveRequest::CHOICE_CONTENT,
-                        {.input = [&] { return file->next(); }});
+  auto settled = send_content(arguments, conflict, *path);
   if (settled) return settled;
   (*versions)->keep();
   return Error{settled.code(),

@@ -16,13 +16,14 @@ namespace {
 static_assert(int{report::StaleRead::Verdict_MAX} == int{StaleRead::Verdict_MAX});
 static_assert(int{report::ResolverRule::Method_MAX} == int{Resolver::Method_MAX});
 
-constexpr int kMaxResolvers = 100;
 constexpr std::size_t kMaxResolverBytes = 16 << 10;
 
 // Another user's conflict looks like none.
 Result<report::Conflict> own_conflict(const Call& call, const std::string& key) {
   return call.core().cache().with([&](Ledger& ledger) -> Result<report::Conflict> {
-    const auto conflict = replay::find_conflict(ledger, key);
+    auto conflict = replay::find_conflict(ledger, key);
+    // A report that cannot be read counts as root's, who can still drop it.
+    if (!conflict && ledger.note(Shelf::kConflicts, key)) conflict.emplace().set_key(key);
     if (conflict && call.may_see(Uid{conflict->uid()})) return *conflict;
     return Error{ENOENT, "that conflict is settled already. Next: afs conflicts"};
   });
@@ -84,9 +85,8 @@ Result<> edit_resolvers(const ResolversRequest& request, report::ResolverRules& 
   rule.set_glob(request.add().glob());
   rule.set_method(static_cast<report::ResolverRule::Method>(request.add().method()));
   *rule.mutable_command() = request.add().command();
-  if (rules.size() <= kMaxResolvers && rule.ByteSizeLong() <= kMaxResolverBytes) return {};
-  return Error{E2BIG, fmt::format("a user can have {} rules of {} bytes each", kMaxResolvers,
-                                  kMaxResolverBytes)};
+  if (rule.ByteSizeLong() <= kMaxResolverBytes) return {};
+  return Error{E2BIG, fmt::format("a rule can have {} bytes at most", kMaxResolverBytes)};
 }
 
 }  // namespace

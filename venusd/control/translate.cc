@@ -34,6 +34,7 @@ Conflict wire(const Call& call, const report::Conflict& conflict) {
   out.set_kind(static_cast<Conflict::Kind>(conflict.kind()));
   out.set_path(call.absolute(conflict.path()));
   if (!conflict.ours_path().empty()) out.set_ours_path(call.absolute(conflict.ours_path()));
+  out.set_ours_is_local(conflict.ours_path().starts_with('/'));
   if (!conflict.changed_by().empty()) out.set_changed_by(conflict.changed_by());
   if (conflict.changed_at() != 0) out.set_changed_at(conflict.changed_at());
   out.set_found_at(conflict.found_at());

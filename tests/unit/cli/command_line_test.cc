@@ -1,5 +1,6 @@
 #include "utils/command_line.h"
 
+#include <iterator>
 #include <sstream>
 
 #include "tests/support/test.h"

@@ -19,7 +19,7 @@ std::string manual_page(const std::string& name) {
 
 void expect_documented(const std::string& page, const Descriptor& message) {
   if (message.options().map_entry()) return;
-  const std::size_t begin = page.find("\n| " + message.name() + " |");
+  const std::size_t begin = page.rfind("\n| " + message.name() + " |");
   ck_assert_msg(begin != std::string::npos, "%s has no row", message.name().c_str());
   const std::string row = page.substr(begin, page.find('\n', begin + 1) - begin);
   for (int i = 0; i < message.field_count(); ++i) {
