@@ -118,7 +118,8 @@ class Ledger {
   // The server must be asked before the cached object is used online again.
   virtual void distrust(ObjectId object) = 0;
 
-  // Keeps the content that the pending edits of `object` started from, until `release_kept`.
+  // Keeps the content that the pending edits of `object` started from, or with none its cached
+  // content, until `release_kept`.
   // kNone if there is none.
   virtual ContainerId keep_base(ObjectId object) = 0;
   virtual void release_kept(ContainerId container) = 0;

@@ -42,7 +42,8 @@ struct Status {
   std::uint32_t last_writer = 0;
   Timestamp mtime;           // As set by clients.
   Timestamp changed;         // The server's clock at the last change of any kind.
-  std::uint64_t parent = 0;  // Fid::file of the directory that holds it; 0 for a volume's root.
+  // Fid::file of the directory that holds it, or 0. Only a listing tells it of a directory.
+  std::uint64_t parent = 0;
 
   // The rest describes one reply, not the object.
   Rights rights = 0;  // The caller's. Never kAdminister on a file.

@@ -29,7 +29,7 @@ Result<> Cache::update(const std::function<void(Transaction&)>& work) {
   if (outcome) {
     lock.unlock();
     p.revocations.revoke_undescribed(revoked);
-    return {};
+    return txn.wants_sync() ? sync() : Result<>();
   }
   // What the step learnt is undone, so the promises that came with it must go.
   p.promises.break_all();
@@ -88,6 +88,7 @@ Result<> Cache::commit() {
   if (p.db->has_uncommitted_steps()) {
     if (auto synced = p.containers.sync(); !synced) return synced;
     p.containers.committing();
+    for (auto& [seq, committed] : p.memory.direct) committed = true;
     p.wal_is_synced = false;
     for (;;) {
       p.tables.save_counters();

@@ -12,7 +12,7 @@ namespace {
 // ones is the base too, which matters most when the edit is deferred.
 std::uint64_t copy_limit(const Content& content, const DraftRequest& request) {
   if (content.edited()) return request.truncate ? UINT64_MAX : 1 << 20;
-  return request.deferred ? 64 << 20 : 4 << 20;
+  return request.era == 0 ? 64 << 20 : 4 << 20;
 }
 
 }  // namespace
@@ -47,6 +47,10 @@ Result<Drafts::Plan> Drafts::plan(Transaction& txn, ObjectId id, const DraftRequ
   if (!opened) return opened.error();
 
   const bool frozen = txn.memory().frozen_file(content.container) != nullptr;
+  // A conflict may keep it as a base, by its id. Then not even readers can share it with a writer.
+  if (txn.tables().space.holders(content.container) > 1) {
+    return Plan{request.truncate ? Way::kEmpty : Way::kCopyIn, content, *opened};
+  }
   const bool needs_no_fallback =
       content.edited() && !request.truncate && !txn.containers().may_be_durable(content.container);
   const bool copy = frozen || (!needs_no_fallback && content.size <= copy_limit(content, request) &&
@@ -90,7 +94,7 @@ Result<> Drafts::begin(Transaction& txn, ObjectId id, const DraftRequest& reques
   if (plan.way == Plan::Way::kJoin) {
     Writers& writers = txn.memory().writers[id];
     ++writers.count;
-    writers.saw_offline = writers.saw_offline || request.deferred;
+    if (writers.era != request.era) writers.era = 0;
     txn.edit(id).draft->author = request.author;
     return {};
   }
@@ -115,7 +119,7 @@ Result<> Drafts::begin(Transaction& txn, ObjectId id, const DraftRequest& reques
   }
   if (plan.way == Plan::Way::kInPlace) file.content.digest.reset();
   file.draft = {draft.id, request.author, {size, mtime}, plan.way == Plan::Way::kEmpty};
-  txn.memory().writers[id] = {draft.file, 1, clock_.uptime(), request.deferred};
+  txn.memory().writers[id] = {draft.file, 1, clock_.uptime(), request.era};
   txn.revoke(id);
   return {};
 }
@@ -125,7 +129,7 @@ void Drafts::open_new(Transaction& txn, Object& file, const Container& empty,
   give_content(txn, file, empty.id, 0, request.author);
   const auto state = empty.file->state();
   file.draft = {empty.id, request.author, state ? *state : FileState{}};
-  txn.memory().writers[file.id] = {empty.file, 1, clock_.uptime(), request.deferred};
+  txn.memory().writers[file.id] = {empty.file, 1, clock_.uptime(), request.era};
 }
 
 // Before bytes that the log names are cut off, they move to a copy.

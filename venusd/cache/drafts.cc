@@ -145,6 +145,11 @@ void Drafts::close(Transaction& txn, ObjectId id) {
   txn.review(id);
 }
 
+void Drafts::abandon(Transaction& txn, ObjectId id) {
+  txn.edit(id).draft.reset();
+  txn.memory().writers.erase(id);
+}
+
 void Drafts::age(Transaction& txn) {
   for (const auto& [id, writers] : txn.memory().writers) {
     const Object* file = txn.find(id);
@@ -177,15 +182,14 @@ void Drafts::recover_one(Transaction& txn, ObjectId id, bool same_boot) {
     file.draft.reset();
     return;
   }
-  txn.memory().writers[id] = {*opened, 0, clock_.uptime(), true};
+  txn.memory().writers[id] = {*opened, 0, clock_.uptime()};
   txn.tables().space.vouch_for(file.draft->container);
   if (modified(txn, file)) {
     const auto store = promote(txn, id);
     if (!store) return txn.tables().db.fail(store.error());
     if (file.fate == Fate::kNamed) txn.append(*store);
   } else if (!same_boot && !in_place) {
-    file.draft.reset();
-    txn.memory().writers.erase(id);
+    abandon(txn, id);
   } else if (!same_boot) {
     file.content.suspect = !file.content.edited();
   }

@@ -23,7 +23,7 @@ struct DraftRequest {
   Author author;
   bool truncate = false;
   ContainerId in_use = ContainerId::kNone;  // By readers, who must see what is written.
-  bool deferred = false;                    // The server may not hear of it for long.
+  std::uint64_t era = 0;  // As in Writers. With 0, the server may not hear of it for long.
 };
 
 // Thread-safe, but calls about one file must not overlap.
@@ -47,6 +47,8 @@ class Drafts {
   Result<Record> promote(Transaction& txn, ObjectId id);
   // Takes a writer away. The last one must have promoted what it modified.
   Result<> release(ObjectId id);
+  // Takes all writers away, and gives up what was not promoted.
+  static void abandon(Transaction& txn, ObjectId id);
 
   // Gives a file that no one has open unsent bytes from a new container, as an import does. The
   // caller logs the create or the store.

@@ -80,12 +80,15 @@ void Transaction::take_listing(const Ticket& ticket, const Author& who, ObjectId
   advance_listing(listed);
 }
 
-void Transaction::replace_entries(ObjectId dir, const std::vector<RemoteEntry>& entries) {
+void Transaction::replace_entries(ObjectId dir, std::vector<RemoteEntry> entries) {
   std::map<std::string, StoredEntry> old = tables_.entries.in(dir);
   const VolumeKey key = find(dir)->volume;
   const std::int32_t priority = find(dir)->priority;
   std::map<std::string, ObjectId> names;
   std::set<ObjectId> present;
+  // New objects are numbered in the order of their names, in which programs will ask for them.
+  std::sort(entries.begin(), entries.end(),
+            [](const RemoteEntry& a, const RemoteEntry& b) { return a.name < b.name; });
   for (const RemoteEntry& entry : entries) {
     const Place place{dir, entry.name};
     const auto same = old.find(entry.name);

@@ -89,7 +89,9 @@ void Transaction::set_status(Object& object, const Status& status) {
     if (object.content_version == object.server->version) object.local_mtime = object.server->mtime;
   }
   object.kind = status.kind;
+  const std::uint64_t parent = object.server ? object.server->parent : 0;
   object.server = status;
+  if (status.parent == 0) object.server->parent = parent;
   object.server->rights = 0;
   object.server->owned_by_caller = false;
   object.server->promise = {};

@@ -35,6 +35,9 @@ void Transaction::rewrite(const Record& record) {
   const Record* old = log_.find(record.seq);
   if (old == nullptr) return;
   tables_.put_record(record);
+  if (const auto direct = memory_.direct.find(record.seq); direct != memory_.direct.end()) {
+    wants_sync_ = wants_sync_ || (direct->second && old->intent.empty() && !record.intent.empty());
+  }
   const auto shape = [](const Record& of) {
     return std::tie(of.op, of.object, of.at, of.to, of.replaced, of.attrs);
   };
@@ -157,8 +160,11 @@ void Transaction::replace_content(Object& file, ContainerId container, std::uint
 ContainerId Transaction::keep_base(ObjectId object) {
   const Object* file = find(object);
   if (file == nullptr) return ContainerId::kNone;
-  tables_.space.hold(file->content.base);
-  return file->content.base;
+  const Content& content = file->content;
+  const bool is_own_base = content.whole() && !content.edited() && !file->draft;
+  const ContainerId base = is_own_base ? content.container : content.base;
+  tables_.space.hold(base);
+  return base;
 }
 
 void Transaction::release_kept(ContainerId container) {
@@ -169,7 +175,10 @@ void Transaction::release_kept(ContainerId container) {
 std::vector<ObjectId> Transaction::finish() {
   while (!reviewed_.empty()) tidy(reviewed_.extract(reviewed_.begin()).value());
   tables_.objects.flush();
-  for (const Seq seq : ended_claims_) memory_.claims.erase(seq);
+  for (const Seq seq : ended_claims_) {
+    memory_.claims.erase(seq);
+    memory_.direct.erase(seq);
+  }
   return {revoked_.begin(), revoked_.end()};
 }
 

@@ -84,6 +84,8 @@ class Transaction final : public Ledger {
   std::vector<NamedObject> entries(ObjectId dir);  // By name.
   ObjectId parent(const Object& object);           // kNone for a volume's root.
   Status attributes(const Object& object);         // As ObjectFacts::local.
+  // The same without what writers have not flushed.
+  Status logged_attributes(const Object& object);
   // The object, or for a directory something below it, has content or names still to send.
   bool has_unsent_work(const Object& object);
 
@@ -108,13 +110,14 @@ class Transaction final : public Ledger {
   void index(Record record);
   // For Cache. Returns what to revoke.
   std::vector<ObjectId> finish();
+  bool wants_sync() const { return wants_sync_; }
 
  private:
   void touch(const Record& record);
   void tidy(ObjectId id);
   void give_up_edits(Object& file);
   void set_status(Object& object, const Status& status);
-  void replace_entries(ObjectId dir, const std::vector<RemoteEntry>& entries);
+  void replace_entries(ObjectId dir, std::vector<RemoteEntry> entries);
   std::set<ObjectId> directories_with_unsent_work();
   void merge(ObjectId duplicate, ObjectId into);
   void apply_edits(ObjectId dir, const std::vector<EntryEdit>& edits);
@@ -127,6 +130,7 @@ class Transaction final : public Ledger {
   Containers& containers_;
   Promises& promises_;
   Volatile& memory_;
+  bool wants_sync_ = false;
   std::set<ObjectId> revoked_;
   std::set<ObjectId> reviewed_;
   std::set<ObjectId> bound_;

@@ -100,7 +100,7 @@ std::string Transaction::path(ObjectId object) {
   return text;
 }
 
-Status Transaction::attributes(const Object& object) {
+Status Transaction::logged_attributes(const Object& object) {
   Status status = object.server.value_or(Status{});
   status.kind = object.kind;
   bool linked = false;
@@ -123,6 +123,11 @@ Status Transaction::attributes(const Object& object) {
   if (object.fate != Fate::kNamed) status.links = 0;
   if (!object.link_text.empty()) status.size = object.link_text.size();
   if (object.content.edited()) status.size = object.content.size;
+  return status;
+}
+
+Status Transaction::attributes(const Object& object) {
+  Status status = logged_attributes(object);
   if (const auto open = memory_.writers.find(object.id); open != memory_.writers.end()) {
     if (const auto state = open->second.file->state()) {
       status.size = state->size;

@@ -16,8 +16,9 @@ namespace roamfs {
 struct Writers {
   std::shared_ptr<File> file;  // The draft's container.
   std::uint32_t count = 0;
-  Duration since{0};         // When the draft last parted from the content.
-  bool saw_offline = false;  // Since the last flush, so that others may have changed the file.
+  Duration since{0};      // When the draft last parted from the content.
+  std::uint64_t era = 0;  // Modes::era at the open or the last flush; 0 if that was deferred.
+  bool mapped = false;    // For writing.
 };
 
 // A step of a directory's version that was ours.
@@ -28,6 +29,9 @@ struct OwnStep {
 
 struct Volatile {
   std::map<Seq, Ticket> claims;
+  // Records that are being sent at once, and whether a commit has made them durable. If one has,
+  // their intent must be made durable too, or a power cut would hide that they were sent.
+  std::map<Seq, bool> direct;
   std::map<ObjectId, Writers> writers;
   std::map<ContainerId, std::weak_ptr<FrozenFile>> frozen;
   std::map<ObjectId, std::vector<OwnStep>> early_steps;  // Told before the steps that precede them.

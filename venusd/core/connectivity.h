@@ -6,18 +6,18 @@
 #include <condition_variable>
 #include <memory>
 #include <mutex>
+#include <optional>
 
 #include "replay/replayer.h"
 #include "roamfs/remote.h"
 #include "roamfs/result.h"
+#include "venusd/fetch/context.h"
 #include "venusd/state/modes.h"
 #include "venusd/vnode/backlog.h"
 
 namespace roamfs {
 
-class Cache;
-class Events;
-struct Seams;
+class Fetcher;
 
 // Thread-safe.
 class Connectivity final : public Backlog {
@@ -25,17 +25,17 @@ class Connectivity final : public Backlog {
   // While one exists, servers can be called although the mode is disconnected.
   using Uplink = std::shared_ptr<void>;
 
-  Connectivity(const Seams& seams, Cache& cache, Modes& modes, Events& events,
-               replay::Replayer& replayer, std::chrono::seconds write_back_age);
+  Connectivity(const FetchContext& context, Fetcher& fetcher, replay::Replayer& replayer,
+ std::chrono::seconds write_back_age);
 
   // Takes up the stored mode.
   Result<> start();
-  // Ends the run in progress after the records in flight, and starts no other in the background.
+  // Ends the background run after the records in flight, and starts no other.
   void stop();
   // Starts a run in the background if one is due.
   void tick();
 
-  Mode mode() const { return modes_.chosen(); }
+  Mode mode() const { return context_.modes.chosen(); }
   // When these return, the mode survives a power cut.
   Result<> disconnect(bool fetch_only);
   // Goes online and sends the log. A dry run, or a run that `request.stop` ends, leaves the mode
@@ -51,21 +51,26 @@ class Connectivity final : public Backlog {
   void try_to_send(ObjectId object) override;
 
  private:
-  class Turn;
+  // While one exists, the log is left to a run that a user waits for.
+  class Command {
+   public:
+    explicit Command(Connectivity& owner);
+    Command(const Command&) = delete;
+    Command& operator=(const Command&) = delete;
+    ~Command();
+
+   private:
+    Connectivity& owner_;
+  };
 
   Result<> choose(Mode mode);
   void update_remote();
-  Result<replay::Summary> run(replay::Request request);
-  void run_in_background();
-  void announce(const replay::Summary& summary);
+  Result<replay::Summary> run(const replay::Request& request);
+  void run_in_background(bool everything);
+  void interrupt_background();
 
-  Remote& remote_;
-  Remote* const background_;
-  Clock& clock_;
-  Executor& executor_;
-  Cache& cache_;
-  Modes& modes_;
-  Events& events_;
+  const FetchContext context_;
+  Fetcher& fetcher_;
   replay::Replayer& replayer_;
   const std::chrono::seconds write_back_age_;
 
@@ -73,15 +78,14 @@ class Connectivity final : public Backlog {
   int uplinks_ = 0;
   bool remote_enabled_ = false;
 
-  mutable std::mutex mutex_;
-  std::condition_variable turn_ended_;
-  bool running_ = false;
+  mutable std::mutex mutex_;  // Also taken inside a transaction.
+  std::condition_variable background_ended_;
+  int commands_ = 0;
   bool in_background_ = false;
-  int waiting_ = 0;  // Commands that want a turn.
   bool stopped_ = false;
-  std::atomic<bool> interrupt_ = false;  // Ends the run in progress.
-  std::optional<Duration> due_;          // When the next background run starts.
-  std::optional<Duration> owed_since_;   // Since when changes have waited for a whole run.
+  std::atomic<bool> interrupt_ = false;  // Ends the background run.
+  std::optional<Duration> due_;          // When the next one starts.
+  std::optional<Duration> owed_since_;   // Since when changes have waited for a run of everything.
   Duration retry_after_{0};
 };
 

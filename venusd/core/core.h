@@ -3,6 +3,7 @@
 
 #include <chrono>
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <string>
 #include <vector>
@@ -13,6 +14,7 @@
 #include "roamfs/remote.h"
 #include "roamfs/result.h"
 #include "venusd/os/disk.h"
+#include "venusd/state/caller.h"
 
 namespace roamfs {
 
@@ -43,13 +45,18 @@ struct CoreOptions {
   std::chrono::seconds write_back_age{5};  // How long a change waits for the optimiser.
   std::vector<std::string> sys_names{"amd64_linux26"};
   replay::Options replay;
+  // The name of a process, for the stale-read report. May be left empty.
+  std::function<std::string(std::uint32_t pid)> program_name;
 };
 
 // Thread-safe, as are all its parts.
 class Core {
+  struct Parts;
+
  public:
   // Opens the cache, or makes one, and recovers from a crash. Contacts no one.
   static Result<std::unique_ptr<Core>> open(const Seams& seams, const CoreOptions& options);
+  explicit Core(std::unique_ptr<Parts> parts);
   // Writes nothing, so it is as good as a crash. A clean stop calls `close` first.
   ~Core();
 
@@ -58,6 +65,9 @@ class Core {
   // Call once a second. It keeps the promise that work survives a power cut after 5 s, and never
   // waits for a server.
   Result<> tick();
+
+  // `text` is as Remote::resolve_mount takes it. VnodeOps::remove removes one.
+  Result<> make_mount_point(const Caller& caller, const Place& place, const std::string& text);
 
   VnodeOps& vnodes();
   Cache& cache();  // Also the Journal.
@@ -71,8 +81,7 @@ class Core {
   replay::Replayer& replayer();
 
  private:
-  struct Parts;
-  explicit Core(std::unique_ptr<Parts> parts);
+  void stop();
 
   std::unique_ptr<Parts> parts_;
 };

@@ -1,6 +1,10 @@
 // What the parts of fetching share.
 #pragma once
 
+#include <atomic>
+#include <cstdint>
+#include <functional>
+
 #include "roamfs/clock.h"
 #include "roamfs/executor.h"
 #include "roamfs/remote.h"
@@ -11,12 +15,16 @@ namespace roamfs {
 class Cache;
 class Events;
 class Modes;
+class Tasks;
 class Usage;
 class Users;
 
 struct Asker {
   Caller caller;
   bool background = false;  // No program waits: use the background Remote, and report no miss.
+  // For a file's bytes: gives up with EINTR once set, and tells of each piece that arrives.
+  const std::atomic<bool>* stop = nullptr;
+  std::function<void(std::uint64_t bytes)> on_bytes;
 };
 
 struct FetchContext {
@@ -25,6 +33,7 @@ struct FetchContext {
   Modes& modes;
   Events& events;
   Usage& usage;
+  Tasks& tasks;
   Clock& clock;
   Executor& executor;
   Remote& foreground;

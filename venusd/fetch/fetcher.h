@@ -2,7 +2,6 @@
 #pragma once
 
 #include <cstdint>
-#include <memory>
 #include <span>
 #include <string>
 
@@ -11,10 +10,12 @@
 #include "roamfs/result.h"
 #include "venusd/cache/cache.h"
 #include "venusd/fetch/context.h"
+#include "venusd/fetch/downloads.h"
+#include "venusd/fetch/mounts.h"
+#include "venusd/fetch/standing.h"
+#include "venusd/state/keyed_mutex.h"
 
 namespace roamfs {
-
-class Downloads;
 
 // Thread-safe; not for use inside a transaction unless a method takes one.
 //
@@ -24,13 +25,12 @@ class Downloads;
 class Fetcher {
  public:
   explicit Fetcher(const FetchContext& context);
-  ~Fetcher();
 
   // Enters the cells' names at the top of the mount. Contacts no one.
-  Result<> load_roots();
+  Result<> load_roots() { return mounts_.load_roots(); }
 
   // Its status, and the caller's rights in it or in its directory. Other names in the directory
-  // come along in the same call.
+  // come along in the same call. Offline, a status that was never seen is no miss.
   Result<> status(const Asker& asker, ObjectId id);
   // The same for many, in bulk and in parallel. Errors about single objects are passed over.
   Result<> statuses(const Asker& asker, std::span<const ObjectId> ids);
@@ -46,26 +46,31 @@ class Fetcher {
 
   // All of a file's bytes. ENOSPC if they cannot fit beside files of a higher priority.
   Result<> content(const Asker& asker, ObjectId file);
-  Downloads& downloads() { return *downloads_; }
+  Downloads& downloads() { return downloads_; }
 
   // For how much longer the object's cached status holds. Zero: the server must be asked.
-  Duration promised(Transaction& txn, const Object& object);
+  static Duration promised(Transaction& txn, const Object& object);
   // Its bytes, entries or text are here, and of the last version seen or edited here.
   static bool up_to_date(const Object& object);
 
   // Mount points are resolved anew at their next use.
-  void forget_mounts();
+  void forget_mounts() { mounts_.forget(); }
 
  private:
-  struct State;
+  struct Batch;
 
+  bool needs_status(Transaction& txn, const Standing& standing, const Object& object);
   Result<> own_status(const Asker& asker, ObjectId id);
-  Result<> fetch_batch(const Asker& asker, std::span<const ObjectId> ids, ObjectId wanted);
-  Result<ObjectId> lookup_root(const Asker& asker, const std::string& name);
+  Batch batch_around(Transaction& txn, const Asker& asker, ObjectId id);
+  Result<> fetch(const Asker& asker, const Batch& batch, ObjectId wanted);
+  Result<> explain(const Ticket& ticket, const Author& who, ObjectId id, const Error& refusal);
+  Result<> fetch_listing(const Asker& asker, ObjectId dir, const std::string& wanted_name);
 
   const FetchContext context_;
-  std::unique_ptr<State> state_;
-  std::unique_ptr<Downloads> downloads_;
+  Mounts mounts_;
+  Downloads downloads_;
+  KeyedMutex<std::uint64_t> blocks_;  // Of ids whose statuses are asked for together.
+  KeyedMutex<ObjectId> listings_;
 };
 
 }  // namespace roamfs

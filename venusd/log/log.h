@@ -37,6 +37,7 @@ class Log {
 
   bool empty() const { return records_.empty(); }
   std::size_t size() const { return records_.size(); }
+  const Record& first() const { return records_.begin()->second.record; }
   const Record* find(Seq seq) const;
   std::vector<Seq> all() const;
   std::vector<Seq> about(ObjectId object) const { return range(about_, object); }

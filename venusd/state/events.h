@@ -2,12 +2,14 @@
 #pragma once
 
 #include <functional>
+#include <map>
 #include <memory>
 #include <mutex>
 #include <optional>
 #include <string>
 #include <vector>
 
+#include "roamfs/clock.h"
 #include "roamfs/ids.h"
 
 namespace roamfs {
@@ -39,10 +41,13 @@ class Events {
 
   [[nodiscard]] Subscription subscribe(Listener listener);
   void publish(const Event& event);
+  // Publishes kTokenNeeded, but seldom for the same user and cell.
+  void token_needed(Uid user, const std::string& cell, Duration uptime);
 
  private:
   std::mutex mutex_;
   std::vector<const Listener*> listeners_;
+  std::map<std::pair<Uid, std::string>, Duration> quiet_until_;
 };
 
 }  // namespace roamfs

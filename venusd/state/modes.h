@@ -3,6 +3,8 @@
 
 #include <atomic>
 #include <cstdint>
+#include <mutex>
+#include <set>
 #include <string_view>
 
 #include "roamfs/ids.h"
@@ -24,12 +26,21 @@ class Modes {
   explicit Modes(Remote& remote) : remote_(remote) {}
 
   Mode chosen() const { return chosen_; }
-  void choose(Mode mode) { chosen_ = mode; }
-  Reach reach(const Author& who, const VolumeId& volume) const;
+  void choose(Mode mode);
+  Reach reach(const Author& who, const VolumeId& volume);
+
+  // Never 0. It changes with the mode, and whenever a server is lost or found.
+  std::uint64_t era() const { return era_; }
+  void begin_era() { ++era_; }
+  // Whether a volume that `reach` called offline for want of its server has that server back.
+  bool take_returns();
 
  private:
   Remote& remote_;
   std::atomic<Mode> chosen_ = Mode::kConnected;
+  std::atomic<std::uint64_t> era_ = 1;
+  std::mutex mutex_;
+  std::set<VolumeId> lost_;
 };
 
 }  // namespace roamfs

@@ -35,7 +35,7 @@ class Users {
   // `on_sign_in` is called with no lock held.
   Users(Cache& cache, std::function<void()> on_sign_in);
 
-  Result<> load();
+  Result<> load(std::string boot_id);
 
   // Not inside a transaction. Call `sign_in` after each new token, also for the same name.
   Result<> sign_in(const Identity& identity);
@@ -57,6 +57,7 @@ class Users {
 
   Cache& cache_;
   const std::function<void()> on_sign_in_;
+  std::string boot_id_;
   mutable std::mutex mutex_;
   std::map<Key, Identity> signed_in_;
   std::map<std::pair<std::string, std::uint32_t>, Identity> known_;  // By cell and id there.

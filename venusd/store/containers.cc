@@ -28,10 +28,13 @@ void Containers::start_at(ContainerId id) {
   next_ = next_at_commit_ = raw(id);
 }
 
+ContainerId Containers::new_id() {
+  const std::lock_guard lock(mutex_);
+  return ContainerId{next_++};
+}
+
 Result<Container> Containers::create() {
-  std::unique_lock lock(mutex_);
-  const ContainerId id{next_++};
-  lock.unlock();
+  const ContainerId id = new_id();
   auto file = disk_.create(name(id));
   if (!file) return file.error();
   return Container{id, *std::move(file)};

@@ -34,6 +34,7 @@ class Containers {
   ContainerId next_id() const;
   void start_at(ContainerId id);
 
+  ContainerId new_id();
   // Until a committed row names it, the caller must `remove` it.
   Result<Container> create();
   Result<Container> copy_of(File& original);

@@ -25,7 +25,7 @@ struct Volume {
 inline constexpr std::int32_t kPinned = std::numeric_limits<std::int32_t>::max();
 
 // A large file is fetched in pieces of this size.
-inline constexpr std::uint64_t kChunkBytes = 1 << 20;
+inline constexpr std::uint64_t kChunkBytes = 256 << 10;
 
 // A file's bytes as last fetched or closed.
 struct Content {

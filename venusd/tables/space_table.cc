@@ -12,8 +12,8 @@ void SpaceTable::add(ContainerId id, std::uint64_t bytes) {
   used_ += bytes;
 }
 
-bool SpaceTable::has(ContainerId id) {
-  return db_.number("SELECT 1 FROM containers WHERE id = ?", {id}) != 0;
+std::uint64_t SpaceTable::holders(ContainerId id) {
+  return db_.number("SELECT holders FROM containers WHERE id = ?", {id});
 }
 
 std::uint64_t SpaceTable::bytes(ContainerId id) {
@@ -34,7 +34,7 @@ void SpaceTable::hold(ContainerId id) {
 
 void SpaceTable::release(ContainerId id) {
   if (id == ContainerId::kNone) return;
-  if (db_.number("SELECT holders FROM containers WHERE id = ?", {id}) > 1) {
+  if (holders(id) > 1) {
     db_.write("UPDATE containers SET holders = holders - 1 WHERE id = ?", {id});
     return;
   }

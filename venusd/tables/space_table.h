@@ -24,7 +24,8 @@ class SpaceTable {
 
   // An object must come to hold it in the same step.
   void add(ContainerId id, std::uint64_t bytes);
-  bool has(ContainerId id);
+  bool has(ContainerId id) { return holders(id) != 0; }
+  std::uint64_t holders(ContainerId id);
   std::uint64_t bytes(ContainerId id);
   void resize(ContainerId id, std::uint64_t bytes);
   // These pass over kNone.

@@ -12,8 +12,7 @@ class Backlog {
 
   // Something may now be sendable. Never waits, and may be called from anywhere.
   virtual void send_soon() = 0;
-  // Replays the object's records, and what they depend on, before it returns. If a run is under
-  // way it is `send_soon`.
+  // Replays the object's records, and what they depend on, before it returns.
   virtual void try_to_send(ObjectId object) = 0;
 };
 

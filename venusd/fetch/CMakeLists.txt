@@ -1,0 +1,1 @@
+roamfs_library(roamfs_fetch roamfs_state)

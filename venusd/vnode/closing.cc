@@ -1,0 +1,97 @@
+// Flushes, truncations and closes.
+#include "venusd/cache/drafts.h"
+#include "venusd/cache/revocations.h"
+#include "venusd/cache/volatile.h"
+#include "venusd/log/log.h"
+#include "venusd/vnode/files.h"
+
+namespace roamfs {
+
+Result<> Files::store(const Caller& caller, ObjectId id, bool written) {
+  if (streams_.is_written(id)) return streams_.flush(caller, id, written);
+  const Revocations::Described described({id});
+  bool check_versions = false;
+  return mutations_.apply(
+      [&](Transaction& txn) -> Result<Record> {
+        const Object* file = txn.find(id);
+        if (file == nullptr || !file->draft) return Record{};
+        if (!written && !Drafts::modified(txn, *file)) return Record{};
+        auto record = context_.cache.drafts().promote(txn, id);
+        if (!record) return record;
+        if (file->fate != Fate::kNamed) return Record{};
+        // The last closer wins only if it was connected all along.
+        const std::uint64_t era = context_.modes.era();
+        const bool is_direct = mutations_.is_direct(standing_of(context_, txn, caller, *file));
+        check_versions = std::exchange(txn.memory().writers[id].era, is_direct ? era : 0) != era;
+        return record;
+      },
+      &check_versions);
+}
+
+Result<> Files::flush(const Caller& caller, ObjectId id, const FlushRequest& request) {
+  Result<> stored;
+  {
+    const auto one_at_a_time = lock(id);
+    stored = store(caller, id, request.written);
+  }
+  if (!request.durable) return stored;
+  const Result<> synced = context_.cache.sync();
+  return stored ? synced : stored;
+}
+
+Result<> Files::release(const Caller& caller, ObjectId id, bool written) {
+  const auto one_at_a_time = lock(id);
+  const Revocations::Described described({id});
+  const Result<> stored = store(caller, id, written);
+  streams_.release(id);
+  const Result<> released = context_.cache.drafts().release(id);
+  return stored ? released : stored;
+}
+
+// The draft cannot grow. If the server can take it now, its writers go on with a stream.
+Result<> Files::overflow(const Caller& caller, ObjectId id) {
+  const Error full{ENOSPC, "the cache is full of unsent, open and pinned files"};
+  const auto can_stream = [&](Transaction& txn) -> Result<> {
+    const Object* file = txn.find(id);
+    if (file == nullptr || !file->draft || file->fate != Fate::kNamed) return full;
+    const bool is_direct = mutations_.is_direct(standing_of(context_, txn, caller, *file));
+    const bool is_clear = !txn.log().mentions(id) && !txn.memory().writers[id].mapped;
+    return is_direct && is_clear ? Result<>() : full;
+  };
+  if (auto can = context_.cache.with(can_stream); !can) return can;
+  if (auto stored = store(caller, id, true); !stored) return stored;
+  const Revocations::Described described({id});
+  return context_.cache.with([&](Transaction& txn) -> Result<> {
+    if (auto can = can_stream(txn); !can) return can;
+    Object& file = txn.edit(id);
+    if (file.content.edited() || !file.content_version) return full;
+    const Writers& writers = txn.memory().writers[id];
+    streams_.take_over(id, {file.draft->container, writers.file}, writers.count, *file.content_version);
+    Drafts::abandon(txn, id);
+    txn.evict(id);
+    return {};
+  });
+}
+
+Result<> Files::resize(const Caller& caller, ObjectId id, const SetAttrRequest& change) {
+  const std::uint64_t size = change.size.value_or(0);
+  if (!change.through_writer) {
+    const auto open = this->open(caller, id, {.write = true, .truncate = size == 0, .in_use = change.in_use});
+    if (!open) return open.error();
+  }
+  Result<> resized;
+  {
+    const auto one_at_a_time = lock(id);
+    const Revocations::Described described({id});
+    resized = streams_.is_written(id) ? Error{ENOSPC} : context_.cache.drafts().resize(id, size);
+    if (resized.code() == ENOSPC) {
+      resized = streams_.is_written(id) ? Result<>() : overflow(caller, id);
+      if (resized) resized = streams_.resize(caller, id, size);
+    }
+  }
+  if (change.through_writer) return resized;
+  const Result<> released = release(caller, id, false);
+  return resized ? released : resized;
+}
+
+}  // namespace roamfs

@@ -1,0 +1,152 @@
+#include "venusd/vnode/mutations.h"
+
+#include "venusd/cache/revocations.h"
+#include "venusd/cache/volatile.h"
+#include "venusd/store/containers.h"
+
+namespace roamfs {
+namespace {
+
+Error no_token() { return {EKEYEXPIRED, "your token has expired. Next: kinit, then afs login"}; }
+
+// The optimiser may fold the record away, and the directory must still look changed.
+void stamp_directories(Transaction& txn, const Record& record) {
+  const auto stamp = [&](ObjectId id, Timestamp time) {
+    const Object* dir = txn.find(id);
+    if (dir == nullptr || dir->kind != Kind::kDirectory || dir->local_mtime == time) return;
+    txn.edit(id).local_mtime = time;
+  };
+  if (record.op == Op::kSetattr && record.attrs.mtime) stamp(record.object, *record.attrs.mtime);
+  if (!changes_names(record.op)) return;
+  for (const ObjectId dir : {record.at.dir, record.to.dir}) {
+    stamp(dir, record.time);
+    txn.revoke(dir);
+  }
+}
+
+// If a power cut could leave the cache with the version that a half-done store has ruined.
+bool needs_durable_intent(Transaction& txn, const Record& record, const Object& object) {
+  return record.op == Op::kStore && ((object.server && object.server->size > 0) ||
+                                     txn.containers().may_be_durable(object.content.container));
+}
+
+}  // namespace
+
+struct Mutations::Logged {
+  Route route = Route::kNowhere;
+  Seq seq = Seq::kNone;
+  Op op = Op::kStore;
+  bool durable = false;
+  std::vector<ObjectId> touched;  // The record's object first.
+};
+
+bool Mutations::is_direct(const Standing& standing) const {
+  return context_.modes.chosen() == Mode::kConnected && standing.online();
+}
+
+Result<> Mutations::check_writable(Transaction& txn, const Standing& standing,
+                                   const Object& object) const {
+  if (txn.volume(object.volume).info.read_only) return Error{EROFS};
+  if (context_.modes.chosen() == Mode::kConnected && standing.reach == Reach::kNoToken) {
+    return no_token();
+  }
+  return {};
+}
+
+Result<> Mutations::apply(const Builder& build, const bool* check_versions) {
+  Logged logged;
+  auto built = context_.cache.with([&](Transaction& txn) -> Result<> {
+    auto record = build(txn);
+    if (!record) return record.error();
+    if (record->object == ObjectId::kNone) return {};
+    logged = log(txn, *std::move(record), check_versions != nullptr && *check_versions);
+    return {};
+  });
+  Result<> outcome = built;
+  if (built && logged.route == Route::kAtOnce) outcome = send_at_once(logged);
+  if (built && logged.route == Route::kThroughReplay) outcome = send_through_replay(logged);
+  if (built && logged.route == Route::kLater) context_.backlog.send_soon();
+  if (built && logged.route == Route::kNoToken) outcome = no_token();
+  if (logged.route == Route::kAtOnce) {
+    const std::lock_guard lock(mutex_);
+    in_flight_.erase(logged.seq);
+    sent_.notify_all();
+  }
+  // No reply describes what a failed call has changed.
+  if (!outcome) context_.cache.revocations().revoke(logged.touched);
+  return outcome;
+}
+
+Mutations::Logged Mutations::log(Transaction& txn, Record record, bool check_versions) {
+  const Object* object = txn.find(record.object);
+  if (object == nullptr) return {};
+  record.time = context_.clock.now();
+  stamp_directories(txn, record);
+  txn.review(record.object);
+  const Mode mode = context_.modes.chosen();
+  const Reach reach = context_.modes.reach(record.author, txn.volume(object->volume).info.root.volume);
+  Logged logged{.route = Route::kHeld, .op = record.op, .touched = {record.object}};
+  for (const ObjectId id : {record.at.dir, record.to.dir, record.replaced}) {
+    if (id != ObjectId::kNone && changes_names(record.op)) logged.touched.push_back(id);
+  }
+  if (mode == Mode::kWriteBack && reach == Reach::kOnline) logged.route = Route::kLater;
+  if (mode == Mode::kConnected && reach == Reach::kNoToken && record.op == Op::kStore) {
+    logged.route = Route::kNoToken;
+    record.held = no_token();
+  }
+  if (mode == Mode::kConnected && reach == Reach::kOnline) {
+    const bool waits = check_versions || replay::must_wait(txn, record);
+    logged.route = waits ? Route::kThroughReplay : Route::kAtOnce;
+  }
+  if (logged.route != Route::kAtOnce && context_.optimise_log) {
+    logged.seq = replay::append_optimised(txn, std::move(record));
+    return logged;
+  }
+  logged.durable = needs_durable_intent(txn, record, *object);
+  logged.seq = txn.append(std::move(record));
+  if (logged.route != Route::kAtOnce) return logged;
+  txn.set_claimed(logged.seq, true);
+  txn.memory().direct[logged.seq] = false;
+  const std::lock_guard lock(mutex_);
+  in_flight_.insert(logged.seq);
+  return logged;
+}
+
+Result<> Mutations::send_at_once(const Logged& logged) {
+  Result<> sent = context_.replayer.send_now(logged.seq, logged.durable);
+  if (sent) return sent;
+  const int code = sent.code();
+  if (remote_error::is_transient(code) && code != remote_error::kNoToken) {
+    context_.backlog.send_soon();
+    return {};
+  }
+  // An edit beats a delete, and replay knows how.
+  if (logged.op == Op::kStore && code == remote_error::kObjectGone) return send_through_replay(logged);
+  // The checks passed, so the cache was wrong about something.
+  (void)context_.cache.update([&](Transaction& txn) {
+    for (const ObjectId id : logged.touched) txn.distrust(id);
+  });
+  return sent;
+}
+
+Result<> Mutations::send_through_replay(const Logged& logged) {
+  if (logged.seq == Seq::kNone) return {};
+  {
+    std::unique_lock lock(mutex_);
+    sent_.wait(lock, [&] { return in_flight_.empty() || *in_flight_.begin() >= logged.seq; });
+  }
+  {
+    const Revocations::Described nothing({});  // Replay may do more than the reply tells.
+    context_.backlog.try_to_send(logged.touched.front());
+  }
+  return context_.cache.with([&](Transaction& txn) -> Result<> {
+    const Record* left = txn.record(logged.seq);
+    if (left == nullptr) return {};
+    if (!left->held) context_.backlog.send_soon();
+    const int code = left->held ? left->held->code : 0;
+    const bool is_refusal = code == EDQUOT || code == ENOSPC || code == remote_error::kNoToken;
+    return logged.op == Op::kStore && is_refusal ? *left->held : Result<>();
+  });
+}
+
+}  // namespace roamfs
