@@ -12,6 +12,7 @@
 #include "venusd/cache/cache.h"
 #include "venusd/control/commands.h"
 #include "venusd/control/server.h"
+#include "venusd/control/vouchers.h"
 #include "venusd/core/connectivity.h"
 #include "venusd/daemon/link_monitor.h"
 #include "venusd/daemon/mounting.h"
@@ -97,6 +98,7 @@ struct Daemon::Parts {
   Events::Subscription events;
   std::optional<Logins> logins;
   std::optional<StockTools> stock_tools;
+  std::optional<control::Vouchers> vouchers;
   std::unique_ptr<Hoard> hoard;
   Mounted mounted;
   std::unique_ptr<control::Server> control;
@@ -132,6 +134,7 @@ Result<> Daemon::Parts::open_core() {
   events = core->events().subscribe(log_event);
   logins.emplace(*remote, core->users());
   stock_tools.emplace(*core, *remote, *logins);
+  vouchers.emplace(*stock_tools);
   return {};
 }
 
@@ -140,7 +143,7 @@ Result<> Daemon::Parts::open_edges(std::function<void()> on_unmounted) {
   if (auto started = keep(Hoard::start(*core, clock, pool, config.hoard), hoard); !started)
     return started;
 
-  const FrontendNeeds needs{core->vnodes(), &*stock_tools, config.cache_dir};
+  const FrontendNeeds needs{core->vnodes(), &*vouchers, config.cache_dir};
   if (auto done = keep(
           mount_frontend(config.frontend, needs, {config.mount, std::move(on_unmounted)}), mounted);
       !done) {
@@ -157,17 +160,13 @@ Result<> Daemon::Parts::open_edges(std::function<void()> on_unmounted) {
                     "groupadd {0}, or mend admin-group",
                     escape(config.admin_group)));
   }
-  const control::Services services{*core,
-                                   *remote,
-                                   *logins,
-                                   *hoard,
-                                   *disk,
-                                   clock,
-                                   {.mount = config.mount,
-                                    .config_dir = config.afs.config_dir,
-                                    .frontend = std::string(mounted.frontend->name()),
-                                    .frontend_note = mounted.fallback_reason,
-                                    .admin_group = group}};
+  const control::DaemonFacts facts{.mount = config.mount,
+                                   .config_dir = config.afs.config_dir,
+                                   .frontend = std::string(mounted.frontend->name()),
+                                   .frontend_note = mounted.fallback_reason,
+                                   .admin_group = group};
+  control::Services services{*core, *remote, *logins, *hoard, *disk, clock, facts};
+  if (facts.frontend == "kmod") services.vouchers = &*vouchers;
   const auto serve = [services](control::Session& session) {
     return control::serve_request(services, session);
   };
