@@ -23,6 +23,7 @@
 #include "venusd/os/system_clock.h"
 #include "venusd/os/thread_pool.h"
 #include "venusd/pioctl/stock_tools.h"
+#include "venusd/programs/user_programs.h"
 #include "venusd/state/events.h"
 #include "venusd/state/sys_names.h"
 
@@ -89,6 +90,7 @@ struct Daemon::Parts {
 
   SystemClock clock;
   ThreadPool pool;
+  UserPrograms programs;
   std::unique_ptr<Disk> disk;
   std::optional<FolderOrphanage> orphanage;
   std::unique_ptr<AfsRemote> remote;
@@ -107,6 +109,7 @@ struct Daemon::Parts {
 Result<> Daemon::Parts::open_core() {
   if (config.local_orphanage.empty()) config.local_orphanage = config.cache_dir + "-orphanage";
   if (config.host_in_suffix) config.core.replay.suffix_tag = short_host_name();
+  config.core.replay.programs = &programs;
   config.afs.token_dir = (boost::filesystem::path(config.socket).parent_path() / "tokens").string();
 
   if (auto apart = check_outside_mount(config); !apart) return apart;
