@@ -14,45 +14,25 @@
 #include <linux/hash.h>
 #include <linux/highuid.h>
 
-#include "roamfs.h"
+#include "cache.h"
 
 static u64 roamfs_tick(struct roamfs_session *session)
 {
 	return atomic64_inc_return(&session->clock);
 }
 
-static u64 roamfs_who(struct roamfs_caller caller)
+struct roamfs_boot_clock roamfs_boot_clock;
+
+/* Whatever a race leaves here is believed for one jiffy at most. */
+ktime_t roamfs_read_boot_clock(void)
 {
-	return (u64)caller.pag << 32 | caller.uid;
-}
+	unsigned long at = jiffies;
+	ktime_t now = ktime_get_coarse_boottime();
 
-/*
- * On entry @may holds the rights that are wanted. Returns whether the answer is known, and then
- * @may holds rights that the caller has. Safe in an RCU path walk.
- */
-bool roamfs_granted(struct inode *inode, u32 *may)
-{
-	struct roamfs_inode *ri = ROAMFS_I(inode);
-	u64 who = roamfs_who(roamfs_current_caller());
-	struct roamfs_grant found;
-	unsigned int seq, i;
-
-	do {
-		seq = read_seqcount_begin(&ri->seq);
-		for (i = 0; i < ROAMFS_GRANTS && ri->grants[i].who != who; i++)
-			;
-		if (i == ROAMFS_GRANTS || (ri->everyone.may && !(*may & ~ri->everyone.may)))
-			found = ri->everyone;
-		else
-			found = ri->grants[i];
-	} while (read_seqcount_retry(&ri->seq, seq));
-
-	if (i == ROAMFS_GRANTS && (*may & ~found.may))
-		return false;
-	if (!roamfs_lease_holds(ri->session, &found.lease))
-		return false;
-	*may = found.may;
-	return true;
+	WRITE_ONCE(roamfs_boot_clock.time, now);
+	/* Pairs with roamfs_now(). */
+	smp_store_release(&roamfs_boot_clock.jiffies, at);
+	return now;
 }
 
 static void roamfs_drop_grants(struct roamfs_inode *ri, u64 before)

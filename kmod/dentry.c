@@ -2,7 +2,7 @@
 /* Names. A dentry keeps its lease in d_time (the stamp) and d_fsdata (when it expires). */
 #include <linux/namei.h>
 
-#include "roamfs.h"
+#include "cache.h"
 
 void roamfs_dentry_renew(struct dentry *dentry, const struct roamfs_call *call)
 {
@@ -37,25 +37,31 @@ static noinline int roamfs_ask_again(struct dentry *dentry)
 	return ret == -ENOENT || ret == -ESTALE ? 0 : ret;
 }
 
-static int roamfs_d_revalidate(struct dentry *dentry, unsigned int flags)
+/* Under RCU, which keeps the parent's inode even if the dentry is being moved. */
+static __always_inline bool roamfs_name_holds(const struct dentry *dentry)
 {
+	struct inode *dir = d_inode_rcu(READ_ONCE(dentry->d_parent));
 	struct roamfs_lease lease = {
 		.stamp = READ_ONCE(dentry->d_time),
 		.expires = (long)READ_ONCE(dentry->d_fsdata),
 	};
-	struct inode *dir;
+
+	return dir && lease.stamp >= READ_ONCE(ROAMFS_I(dir)->revoked) &&
+	       roamfs_lease_holds(ROAMFS_I(dir)->session, &lease);
+}
+
+static int roamfs_d_revalidate(struct dentry *dentry, unsigned int flags)
+{
 	bool holds;
 
-	rcu_read_lock();
-	dir = d_inode_rcu(READ_ONCE(dentry->d_parent));
-	holds = dir && lease.stamp >= READ_ONCE(ROAMFS_I(dir)->revoked) &&
-		roamfs_lease_holds(ROAMFS_I(dir)->session, &lease);
-	rcu_read_unlock();
+	if (likely(flags & LOOKUP_RCU))
+		return roamfs_name_holds(dentry) ? 1 : roamfs_leave_rcu();
 
-	if (likely(holds && !(flags & LOOKUP_REVAL)))
+	rcu_read_lock();
+	holds = !(flags & LOOKUP_REVAL) && roamfs_name_holds(dentry);
+	rcu_read_unlock();
+	if (holds)
 		return 1;
-	if (flags & LOOKUP_RCU)
-		return roamfs_leave_rcu();
 	return d_really_is_positive(dentry) ? roamfs_ask_again(dentry) : 0;
 }
 

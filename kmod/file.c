@@ -7,7 +7,7 @@
  */
 #include <linux/uio.h>
 
-#include "roamfs.h"
+#include "cache.h"
 
 struct roamfs_file *roamfs_file_new(void)
 {

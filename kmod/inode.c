@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* What all objects have: rights and attributes. And symlinks, which have little else. */
-#include "roamfs.h"
+#include "cache.h"
 
 #define ROAMFS_IO_SIZE 4096
 

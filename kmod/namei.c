@@ -2,7 +2,7 @@
 /* Looking names up in a directory, and changing them. The daemon checks the rights. */
 #include <linux/namei.h>
 
-#include "roamfs.h"
+#include "cache.h"
 
 static int roamfs_ask_about(struct inode *dir, struct dentry *dentry, struct roamfs_call *call)
 {

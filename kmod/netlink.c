@@ -8,7 +8,7 @@
 #include <linux/module.h>
 #include <net/genetlink.h>
 
-#include "roamfs.h"
+#include "cache.h"
 
 #define HAS(attribute) BIT(ROAMFS_ATTR_##attribute)
 #define CHANGED (HAS(LEASE) | HAS(NODE) | HAS(DIR))

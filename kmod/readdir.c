@@ -5,7 +5,7 @@
  */
 #include <linux/mm.h>
 
-#include "roamfs.h"
+#include "cache.h"
 
 /* Immutable. A position in the directory is an index into `entries`. */
 struct roamfs_listing {

@@ -169,13 +169,6 @@ struct roamfs_call {
 	} state;
 };
 
-/* What a reply's own request did to an object. */
-enum roamfs_effect {
-	ROAMFS_SEEN,
-	ROAMFS_CHANGED,
-	ROAMFS_RIGHTS_CHANGED,
-};
-
 static inline struct roamfs_inode *ROAMFS_I(const struct inode *inode)
 {
 	return container_of(inode, struct roamfs_inode, vfs);
@@ -205,18 +198,6 @@ static inline struct roamfs_caller roamfs_current_caller(void)
 		},								\
 	}
 
-static inline struct roamfs_lease roamfs_lease_from(const struct roamfs_call *call, u32 ms)
-{
-	return (struct roamfs_lease){ call->stamp, ms ? ktime_add_ms(call->started, ms) : 0 };
-}
-
-static inline bool roamfs_lease_holds(const struct roamfs_session *session,
-				      const struct roamfs_lease *lease)
-{
-	return lease->stamp >= READ_ONCE(session->revoked) &&
-	       lease->expires > ktime_get_coarse_boottime();
-}
-
 /*
  * The module's one way to wait, woken by wake_up_var(). It may be frozen with VFS locks held, as
  * NFS's waits are: the daemon is frozen too, so the wait could not end first.
@@ -226,17 +207,6 @@ static inline bool roamfs_lease_holds(const struct roamfs_session *session,
 	___wait_var_event(var, ___wait_cond_timeout(condition),			\
 			  (TASK_KILLABLE | TASK_FREEZABLE_UNSAFE), 0, timeout,	\
 			  __ret = schedule_timeout(__ret))
-
-/* cache.c */
-bool roamfs_granted(struct inode *inode, u32 *may);
-int roamfs_update(struct inode *inode, const struct roamfs_node *node,
-		  const struct roamfs_call *call, enum roamfs_effect effect);
-void roamfs_follow_parent(struct inode *inode, struct inode *dir);
-void roamfs_revoke_inode(struct inode *inode);
-void roamfs_retire(struct inode *inode);
-void roamfs_revoke(struct roamfs_session *session, u64 id);
-void roamfs_revoke_all(struct roamfs_session *session);
-u64 roamfs_last_revoked(struct roamfs_session *session, u64 id);
 
 /* content.c */
 int roamfs_take_turn(struct inode *inode);

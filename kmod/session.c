@@ -4,7 +4,7 @@
 #include <linux/pid_namespace.h>
 #include <net/sock.h>
 
-#include "roamfs.h"
+#include "cache.h"
 
 #define ROAMFS_USED_DELAY (2 * HZ)
 

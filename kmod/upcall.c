@@ -9,7 +9,7 @@
 #include <net/netlink.h>
 #include <net/sock.h>
 
-#include "roamfs.h"
+#include "cache.h"
 
 #define ROAMFS_LAST_WAIT (5 * HZ)
 

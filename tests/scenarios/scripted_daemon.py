@@ -16,8 +16,8 @@ ATTACH, REQUEST, REPLY, REVOKE = range(1, 5)
 ATTRIBUTES = {name: number for number, name in enumerate(
     "abi cache held request name data error lease node dir to_dir replaced window listing usage"
     .split(), 1)}
-OPERATIONS = ("none lookup getattr setattr list readlink statfs create mkdir symlink link remove "
-              "rmdir rename open widen flush release lock pioctl ping used forget unmounted").split()
+OPERATIONS = """none lookup getattr setattr list readlink statfs create mkdir symlink link remove
+    rmdir rename open widen flush release lock pioctl ping used forget unmounted""".split()
 ENDLESS = 2**63 - 1
 HOUR = 3600_000
 ROOT, FILE, DIR, LINK = 1, 2, 3, 4
