@@ -70,35 +70,41 @@ static int roamfs_settle(struct file *file)
 	return err;
 }
 
-/* Withdraws a wish for @level, and gives back what is no longer needed. */
-static void roamfs_unwant(struct file *file, enum roamfs_lock_level level)
+/* Makes sure of @level on the server. If that succeeds, lock_wanted counts the caller. */
+static int roamfs_want(struct file *file, enum roamfs_lock_level level)
 {
 	struct roamfs_inode *ri = ROAMFS_I(file_inode(file));
+	int err = roamfs_take_turn(&ri->vfs);
 
-	atomic_dec(&ri->lock_wanted[level]);
-	if (!roamfs_take_turn(&ri->vfs)) {
+	if (err)
+		return err;
+	atomic_inc(&ri->lock_wanted[level]);
+	err = roamfs_settle(file);
+	if (err) {
+		atomic_dec(&ri->lock_wanted[level]);
 		roamfs_settle(file);
-		roamfs_end_turn(&ri->vfs);
 	}
+	roamfs_end_turn(&ri->vfs);
+	return err;
 }
 
 static int roamfs_try_lock(struct file *file, struct file_lock *fl)
 {
 	enum roamfs_lock_level level = roamfs_level_of(fl);
 	struct roamfs_inode *ri = ROAMFS_I(file_inode(file));
-	int err = 0;
+	int err = level != ROAMFS_LOCK_NONE ? roamfs_want(file, level) : 0;
 
-	atomic_inc(&ri->lock_wanted[level]);
-	if (level != ROAMFS_LOCK_NONE) {
-		err = roamfs_take_turn(&ri->vfs);
-		if (!err) {
-			err = roamfs_settle(file);
-			roamfs_end_turn(&ri->vfs);
-		}
+	if (err)
+		return err;
+	err = locks_lock_file_wait(file, fl);
+
+	/* Give back what is no longer needed. */
+	if (level != ROAMFS_LOCK_NONE)
+		atomic_dec(&ri->lock_wanted[level]);
+	if (!roamfs_take_turn(&ri->vfs)) {
+		roamfs_settle(file);
+		roamfs_end_turn(&ri->vfs);
 	}
-	if (!err)
-		err = locks_lock_file_wait(file, fl);
-	roamfs_unwant(file, level);
 	return err;
 }
 
