@@ -41,8 +41,8 @@ using CallBody = std::function<std::int32_t(rx_connection*)>;
 // Thread-safe. It works the gate of the Rx port.
 class Servers {
  public:
-  // `options` and `clock` must outlive it. `changed` is called, with a lock held, when a server
-  // goes or comes back, or wants a probe.
+  // `options` and `clock` must outlive it. `changed` is called, perhaps with a lock held, when a
+  // server goes or comes back, or wants a probe.
   Servers(const AfsOptions& options, Clock& clock, std::function<void()> changed);
   ~Servers();
 
@@ -72,6 +72,8 @@ class Servers {
   };
   // Sends the keep-alives that are due and closes old connections.
   Upkeep upkeep();
+  // For trouble that no server's state shows, such as a cell that DNS cannot find.
+  void ask_for_upkeep() const { changed_(); }
 
   void note_callback(const Endpoint& server);
   std::map<Endpoint, std::pair<Service, ServerReport>> reports();

@@ -36,7 +36,7 @@ Result<VolumeGroup> Volumes::look_up(const std::string& cell_name, const std::st
 }
 
 void Volumes::move(const VolumeId& id, Volume& volume, VolumeLocation location) {
-  if (volume.location && volume.location->servers != location.servers) moved_.insert(id);
+  if (volume.location && volume.location->servers != location.servers) voided_.insert(id);
   volume.location = std::make_shared<const VolumeLocation>(std::move(location));
   volume.doubtful = false;
 }
@@ -122,7 +122,10 @@ bool Volumes::reachable(const VolumeId& id) {
   Volume& volume = volumes_[id];
   const bool reachable = can_reach(id, volume);
   // Whoever is told no must hear when that ends.
-  if (!reachable && std::exchange(volume.reported_reachable, false)) moved_.insert(id);
+  if (!reachable && std::exchange(volume.reported_reachable, false)) {
+    voided_.insert(id);
+    servers_.ask_for_upkeep();
+  }
   return reachable;
 }
 
@@ -150,15 +153,16 @@ void Volumes::publish() {
   {
     const std::scoped_lock lock(mutex_);
     const std::set<Endpoint> lost = servers_.take_lost();
-    const std::set<VolumeId> moved = std::exchange(moved_, {});
+    const std::set<VolumeId> voided = std::exchange(voided_, {});
     for (auto& [id, volume] : volumes_) {
       const bool reachable = can_reach(id, volume);
       // A promise dies with the server that gave it, even if a replica lives on.
       const bool lost_a_server = std::any_of(
           lost.begin(), lost.end(), [on = &volume](const auto& it) { return on->is_on(it); });
-      if (std::exchange(volume.reported_reachable, reachable) != reachable || moved.contains(id) ||
+      if (std::exchange(volume.reported_reachable, reachable) != reachable || voided.contains(id) ||
           (reachable && lost_a_server)) {
         news.emplace_back(id, reachable);
+        if (!reachable) servers_.ask_for_upkeep();
       }
     }
   }

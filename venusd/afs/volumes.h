@@ -68,7 +68,7 @@ class Volumes final : public CallbackHandler {
 
   std::mutex mutex_;                    // Guards all below, and is taken before that of Servers.
   std::map<VolumeId, Volume> volumes_;  // None is ever erased.
-  std::set<VolumeId> moved_;            // Since the last `publish`.
+  std::set<VolumeId> voided_;           // To be in the next news, reachable or not.
 };
 
 }  // namespace roamfs
