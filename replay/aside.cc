@@ -91,6 +91,11 @@ Result<std::optional<Version>> secure_victim(Job& job, const Site& target) {
   if (holder->file != made->fid.file || !is_unchanged(job.intent, {aside, *holder, made->status})) {
     return look_again();
   }
+  // The staged file must still be a true copy. Another name may also be another laptop's replay.
+  if (job.intent.step() == state::Intent::STAGE &&
+      (made->status.links != 2 || made->status.mode != job.intent.victim_mode())) {
+    return look_again();
+  }
   return std::optional(made->dir.version);
 }
 

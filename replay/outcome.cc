@@ -159,7 +159,9 @@ void update_object(Ledger& ledger, const Subject& subject, const Outcome& outcom
   if (outcome.status) ledger.learn(record.object, *outcome.status);
   if (outcome.version) expect_version(ledger, record, *outcome.version);
   if (outcome.sent) {
-    if (outcome.version) ledger.content_sent(record.object, *outcome.sent, *outcome.version);
+    const bool has_arrived = outcome.sent->file || record.op == Op::kMkdir;
+    if (outcome.version && has_arrived)
+      ledger.content_sent(record.object, *outcome.sent, *outcome.version);
     if (subject.facts.kind == Kind::kFile) erase_covered(ledger, subject);
   }
   if (!outcome.status || outcome.effect == Effect::kDropped) return;

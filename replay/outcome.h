@@ -24,8 +24,9 @@ struct Outcome {
   std::uint64_t file = 0;          // If not zero, the object is this file from now on.
   std::optional<Status> status;    // Of the object.
   std::optional<Version> version;  // That our content has on the server, or will start from.
-  std::optional<Snapshot> sent;    // The content that is on the server.
-  std::optional<Site> site;        // Where the object is, if later records are to look there.
+  // The content that needs no more sending. Without a file: there is none, or it is given up.
+  std::optional<Snapshot> sent;
+  std::optional<Site> site;  // Where the object is, if later records are to look there.
   std::optional<report::Conflict> conflict;
 };
 

@@ -14,6 +14,7 @@ Result<> stage(Job& job, const Site& site, const Status& file) {
   if (!content) return content.error();
   state::Intent intent = new_intent(state::Intent::STAGE, site);
   intent.set_victim(subject.file);
+  intent.set_victim_mode(file.mode);
   assign(intent.mutable_victim_version(), file.version);
   if (Result<> written = job.intend(intent); !written) return written;
 
@@ -110,7 +111,7 @@ Result<> replay_store(Job& job) {
   const Subject& subject = job.subject;
   // The optimiser would have cancelled it, had it not been tried.
   if (subject.is_doomed && (subject.record.held || job.intent.pinned())) {
-    return job.finish({.sent = Snapshot{}});
+    return job.finish({.version = subject.record.expected, .sent = Snapshot{}});
   }
   if (subject.final_place) {
     const Result<bool> is_lost = is_bound_for_nowhere(job, subject.final_place->dir);

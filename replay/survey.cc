@@ -38,29 +38,29 @@ struct Survey::Directory {
     }
   }
 
+  void add_own(Step step) {
+    if (!first) return unplaced.push_back(std::move(step));
+    const auto at = position(step.version);
+    if (!at || *at <= exact) return;
+    apply(step.edits);
+    ahead.emplace(*at, std::move(step.edits));
+    advance();
+  }
+
   // Takes in the steps of ours that follow on without a gap.
   void advance() {
-    for (bool moved = true; moved;) {
-      const std::uint64_t before = exact;
-      std::erase_if(ahead, [&](const Step& step) {
-        if (position(step.version) == exact + 1) ++exact;
-        return covers(step.version);
-      });
-      moved = exact != before;
-    }
+    while (ahead.erase(exact + 1) > 0) ++exact;
   }
 
   // Notes the steps up to `reached` that were not ours, unless each shows as one new name.
   void note_strangers(const Listing& listing, std::uint64_t reached) {
-    std::set<std::uint64_t> ours;
-    for (const Step& step : ahead) ours.insert(position(step.version).value_or(0));
     const auto own =
-        static_cast<std::uint64_t>(std::distance(ours.begin(), ours.upper_bound(reached)));
+        static_cast<std::uint64_t>(std::distance(ahead.begin(), ahead.upper_bound(reached)));
     const auto appeared = static_cast<std::uint64_t>(std::ranges::count_if(
         listing.entries, [&](const RemoteEntry& entry) { return !names.contains(entry.name); }));
     if (reached - exact <= own + appeared + std::exchange(in_doubt, 0) + in_flight.size()) return;
     for (std::uint64_t step = exact + 1; step <= reached; ++step) {
-      if (!ours.contains(step)) unexplained.insert(step);
+      if (!ahead.contains(step)) unexplained.insert(step);
     }
   }
 
@@ -70,7 +70,8 @@ struct Survey::Directory {
       note_strangers(listing, *reached);
       exact = *reached;
     } else {
-      if (first) ahead.clear();  // The volume was restored.
+      // The first listing, or the first since the volume was restored.
+      ahead.clear();
       first = listing.status;
       exact = 0;
       unexplained.clear();
@@ -80,9 +81,10 @@ struct Survey::Directory {
     for (const RemoteEntry& entry : listing.entries) {
       names[entry.name] = {entry.file, entry.is_directory};
     }
-    std::erase_if(ahead, [&](const Step& step) { return covers(step.version); });
-    for (const Step& step : ahead) apply(step.edits);
+    ahead.erase(ahead.begin(), ahead.upper_bound(exact));
+    for (const auto& step : ahead) apply(step.second);
     advance();
+    for (Step& step : std::exchange(unplaced, {})) add_own(std::move(step));
   }
 
   // Waits for the replies to the calls that other threads have sent.
@@ -100,7 +102,8 @@ struct Survey::Directory {
   Status status;
   std::unordered_map<std::string, Entry> names;
   std::uint64_t exact = 0;  // No step up to this one is missing from `names`.
-  std::vector<Step> ahead;  // Ours, beyond a gap. They are in `names` too.
+  std::map<std::uint64_t, std::vector<NameEdit>> ahead;  // Ours, beyond a gap. Also in `names`.
+  std::vector<Step> unplaced;  // Ours, from before the first listing came.
   std::set<std::uint64_t> unexplained;
   std::map<std::uint64_t, std::thread::id> in_flight;  // By ticket.
   std::uint64_t tickets = 0;
@@ -126,10 +129,7 @@ Survey::Change::~Change() {
 void Survey::Change::done(const Status& dir, std::vector<NameEdit> edits) {
   if (!dir_) return;
   const std::lock_guard lock(dir_->mutex);
-  if (dir_->covers(dir.version)) return;
-  dir_->apply(edits);
-  dir_->ahead.push_back({dir.version, std::move(edits)});
-  dir_->advance();
+  dir_->add_own({dir.version, std::move(edits)});
 }
 
 void Survey::Change::failed(const Error& error) {
