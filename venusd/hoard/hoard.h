@@ -17,6 +17,7 @@
 namespace roamfs {
 
 class Core;
+class Traffic;
 
 struct HoardOptions {
   std::string mount = "/afs";  // To follow absolute symlinks.
@@ -25,6 +26,7 @@ struct HoardOptions {
   std::chrono::seconds walk_interval{600};
   // Read-ahead takes files up to this size. Zero turns it off.
   std::uint64_t read_ahead_file_bytes = 256 << 10;
+  Traffic* traffic = nullptr;  // If set, it is told when a program needs a background fetch.
 };
 
 // Thread-safe. Each user has rules and misses of their own, and all that is fetched or reported for
@@ -43,6 +45,8 @@ class Hoard {
   // and no call into the core may be under way when it ends.
   static Result<std::unique_ptr<Hoard>> start(Core& core, Clock& clock, Executor& executor,
                                               const HoardOptions& options);
+  struct Parts;
+  explicit Hoard(std::unique_ptr<Parts> parts);  // For `start`.
   ~Hoard();
 
   // Call once a second. It starts background work that is due, and never waits for a server.
@@ -76,9 +80,6 @@ class Hoard {
   std::unique_ptr<Recording> record(const Caller& caller);
 
  private:
-  struct Parts;
-  explicit Hoard(std::unique_ptr<Parts> parts);
-
   std::unique_ptr<Parts> parts_;
 };
 

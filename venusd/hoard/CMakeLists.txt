@@ -1,0 +1,1 @@
+roamfs_library(roamfs_hoard roamfs_core roamfs_os roamfs_traffic)
