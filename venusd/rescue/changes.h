@@ -15,10 +15,12 @@
 namespace roamfs {
 
 class Cache;
+class Transaction;
 
 // The sum of one object's pending records. Paths are below the mount.
 struct Change {
   ObjectId object = ObjectId::kNone;
+  ObjectId former = ObjectId::kNone;  // The file that it took the place of, in an editor's save.
   Kind kind = Kind::kUnknown;
   Author author;
   std::string old_path;  // Empty if the object is new.
@@ -28,10 +30,13 @@ struct Change {
   std::optional<std::uint32_t> mode;      // Absent if removed or never cached.
   std::string link_text;
   std::vector<std::string> new_links;  // Further names that it was given.
+  // Whether the viewer's rights cover each side of the diff.
+  bool base_readable = false;
+  bool current_readable = false;
 };
 
 // The two sides of a file's diff. `base` is null if the file is new or its old bytes were not
-// cached, and `current` if it was removed.
+// cached, and `current` if it was removed. A side that is not readable is null too.
 struct Sides {
   std::shared_ptr<File> base;
   std::shared_ptr<File> current;
@@ -41,5 +46,6 @@ struct Sides {
 // `path` is the whole mount, and a path may name what was removed. Contacts no one.
 Result<std::vector<Change>> pending_changes(Cache& cache, Uid viewer, const std::string& path);
 Result<Sides> open_sides(Cache& cache, const Change& change);
+std::vector<Change> pending_changes(Transaction& txn, Uid viewer, const std::string& path);
 
 }  // namespace roamfs
