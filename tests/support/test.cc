@@ -30,9 +30,8 @@ Suite* suite(const char* name) {
   return all;
 }
 
-void fail_at(const std::string& message, const std::source_location& where) {
-  _ck_assert_failed(where.file_name(), static_cast<int>(where.line()), "", "%.2000s",
-                    message.c_str());
+void fail_at(const std::string& message, const Where& where) {
+  _ck_assert_failed(where.file, where.line, "", "%.2000s", message.c_str());
   std::abort();
 }
 

@@ -4,7 +4,6 @@
 
 #include <check.h>
 
-#include <source_location>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -14,26 +13,33 @@
 
 namespace roamfs::test {
 
+// As a default argument, the place of the call.
+struct Where {
+  Where(const char* file = __builtin_FILE(), int line = __builtin_LINE())
+      : file(file), line(line) {}
+
+  const char* file;
+  int line;
+};
+
 bool add(const TTest* test) noexcept;
 Suite* suite(const char* name);
-[[noreturn]] void fail_at(const std::string& message, const std::source_location& where);
+[[noreturn]] void fail_at(const std::string& message, const Where& where);
 
 // The value of a call that must succeed.
 template <typename T>
-T must(Result<T> result, const std::source_location& where = std::source_location::current()) {
+T must(Result<T> result, const Where& where = {}) {
   if (!result) fail_at("failed: " + result.error().describe(), where);
   return *std::move(result);
 }
 
-inline void expect_eq(std::string_view actual, std::string_view expected,
-                      const std::source_location& where = std::source_location::current()) {
+inline void expect_eq(std::string_view actual, std::string_view expected, const Where& where = {}) {
   if (actual != expected) {
     fail_at('"' + escape(actual) + "\" is not \"" + escape(expected) + '"', where);
   }
 }
 
-inline void expect_contains(std::string_view text, std::string_view part,
-                            const std::source_location& where = std::source_location::current()) {
+inline void expect_contains(std::string_view text, std::string_view part, const Where& where = {}) {
   if (text.find(part) == std::string_view::npos) {
     fail_at('"' + escape(text) + "\" lacks \"" + escape(part) + '"', where);
   }

@@ -171,7 +171,8 @@ void Connectivity::send_soon() {
 
 void Connectivity::try_to_send(ObjectId object) {
   if (!sends(mode())) return;
-  if (auto summary = replayer_.run({.under = object})) announce_conflicts(context_.events, *summary);
+  if (auto summary = replayer_.run({.under = object}))
+    announce_conflicts(context_.events, *summary);
 }
 
 void Connectivity::tick() {

@@ -26,7 +26,7 @@ class Connectivity final : public Backlog {
   using Uplink = std::shared_ptr<void>;
 
   Connectivity(const FetchContext& context, Fetcher& fetcher, replay::Replayer& replayer,
- std::chrono::seconds write_back_age);
+               std::chrono::seconds write_back_age);
 
   // Takes up the stored mode.
   Result<> start();

@@ -28,13 +28,16 @@ void ServerNews::reachability_changed(const VolumeId& volume, bool reachable) {
   context_.cache.revoke_all();
   const std::string cell = escape(volume.cell);
   if (!reachable) {
-    context_.events.publish({Event::Type::kServerLost, {}, volume.cell,
+    context_.events.publish({Event::Type::kServerLost,
+                             {},
+                             volume.cell,
                              "A server of " + cell + " does not answer. Work goes on offline."});
     return;
   }
   fetcher_.forget_mounts();
   backlog_.send_soon();
-  context_.events.publish({Event::Type::kServerBack, {}, volume.cell, "A server of " + cell + " is back."});
+  context_.events.publish(
+      {Event::Type::kServerBack, {}, volume.cell, "A server of " + cell + " is back."});
 }
 
 void ServerNews::tick() {

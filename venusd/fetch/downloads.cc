@@ -69,7 +69,8 @@ Result<> Downloads::fetch_first(const Asker& asker, const Standing& standing, Ob
   const auto container = cache.containers().create();
   if (!container) return container.error();
 
-  const std::uint64_t chunks = size <= kFetchedWhole ? std::max<std::uint64_t>(chunks_for(size), 1) : 1;
+  const std::uint64_t chunks =
+      size <= kFetchedWhole ? std::max<std::uint64_t>(chunks_for(size), 1) : 1;
   const Ticket ticket = cache.promises().ticket();
   const auto status = context_.remote(asker).read(standing.who.author, *standing.fid, 0,
                                                   chunks * kChunkBytes, *container->file);
@@ -105,7 +106,8 @@ Result<> Downloads::fill(const Asker& asker, ObjectId file, ContainerId containe
   Flight& flight = flights_[container];
   ++flight.users;
   lock.unlock();
-  Result<> filled = fill_runs(asker, file, container, {offset / kChunkBytes, chunks_for(end)}, flight);
+  Result<> filled =
+      fill_runs(asker, file, container, {offset / kChunkBytes, chunks_for(end)}, flight);
   lock.lock();
   if (--flight.users == 0) flights_.erase(container);
   return filled;
@@ -138,7 +140,8 @@ Result<> Downloads::fill_runs(const Asker& asker, ObjectId file, ContainerId con
     }
 
     // A reader that has jumped ahead waits for little; whoever wants the rest asks for more.
-    const std::uint64_t length = std::min(flight.run_chunks, std::max<std::uint64_t>(wanted.end - run.first, 4));
+    const std::uint64_t length =
+        std::min(flight.run_chunks, std::max<std::uint64_t>(wanted.end - run.first, 4));
     const std::uint64_t limit = later == flight.runs.end() ? count : later->first;
     for (run.end = run.first; run.end < std::min(limit, run.first + length); ++run.end) {
       if (has_chunk(*content, run.end)) break;
@@ -155,7 +158,8 @@ Result<> Downloads::fill_runs(const Asker& asker, ObjectId file, ContainerId con
       lock.unlock();
       return miss(context_, asker, fetched.error(), file);
     }
-    if (took < std::chrono::seconds(1)) flight.run_chunks = std::min(flight.run_chunks * 4, kLongestRun);
+    if (took < std::chrono::seconds(1))
+      flight.run_chunks = std::min(flight.run_chunks * 4, kLongestRun);
     if (took > std::chrono::seconds(4)) flight.run_chunks = (flight.run_chunks + 1) / 2;
   }
 }

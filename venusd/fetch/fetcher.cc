@@ -21,7 +21,9 @@ bool Fetcher::up_to_date(const Object& object) {
   return content.whole() && (content.edited() || (is_latest && !content.suspect));
 }
 
-Result<> Fetcher::listing(const Asker& asker, ObjectId dir) { return fetch_listing(asker, dir, ""); }
+Result<> Fetcher::listing(const Asker& asker, ObjectId dir) {
+  return fetch_listing(asker, dir, "");
+}
 
 Result<> Fetcher::fetch_listing(const Asker& asker, ObjectId dir, const std::string& wanted_name) {
   Standing standing;
@@ -57,7 +59,8 @@ Result<> Fetcher::fetch_listing(const Asker& asker, ObjectId dir, const std::str
   const Ticket ticket = context_.cache.promises().ticket();
   const auto listing = context_.remote(asker).list(who, *standing.fid);
   if (!listing) {
-    if (auto stands = explain(ticket, who, dir, listing.error()); !stands || is_listed) return stands;
+    if (auto stands = explain(ticket, who, dir, listing.error()); !stands || is_listed)
+      return stands;
     return miss(context_, asker, listing.error(), dir, wanted_name);
   }
   return context_.cache.update([&](Transaction& txn) {

@@ -26,7 +26,8 @@ Result<> Mounts::load_roots() {
 ObjectId Mounts::enter_root(Transaction& txn, const RootEntry& root) {
   const Place place{ObjectId::kRoot, root.name};
   const Object* known = txn.find(txn.entry(place));
-  if (known != nullptr && known->kind == root.kind && known->link_text == root.text) return known->id;
+  if (known != nullptr && known->kind == root.kind && known->link_text == root.text)
+    return known->id;
   Object& made = txn.make(root.kind, VolumeKey::kNone, place);
   made.link_text = root.text;
   txn.tables().entries.put(place, {made.id});
@@ -35,8 +36,9 @@ ObjectId Mounts::enter_root(Transaction& txn, const RootEntry& root) {
 }
 
 Result<ObjectId> Mounts::lookup_root(const Asker& asker, const std::string& name) {
-  auto known = context_.cache.with(
-      [&](Transaction& txn) -> Result<ObjectId> { return txn.entry({ObjectId::kRoot, name}); });
+  auto known = context_.cache.with([&](Transaction& txn) -> Result<ObjectId> {
+    return txn.entry({ObjectId::kRoot, name});
+  });
   if (!known || *known != ObjectId::kNone) return known;
   if (context_.modes.chosen() == Mode::kDisconnected) return ObjectId::kNone;
   auto found = context_.remote(asker).find_root(name);
@@ -76,8 +78,8 @@ Result<ObjectId> Mounts::resolve(const Asker& asker, ObjectId mount) {
         return {};
       }
       const Object* root = txn.find(target);
-      const bool stands = root != nullptr && (remote_error::is_transient(volume.code()) ||
-                                              txn.has_unsent_work(*root));
+      const bool stands = root != nullptr &&
+                          (remote_error::is_transient(volume.code()) || txn.has_unsent_work(*root));
       return stands ? Result<>() : volume.error();
     });
     if (!taken) return miss(context_, asker, taken.error(), mount);

@@ -22,7 +22,8 @@ Error miss(const FetchContext& context, const Asker& asker, Reach reach, ObjectI
            const std::string& name) {
   if (!asker.background) context.usage->missed(asker.caller, id, name);
   if (reach == Reach::kNoToken) {
-    return {EKEYEXPIRED, "it is not cached, and your token has expired. Next: kinit, then afs login"};
+    return {EKEYEXPIRED,
+            "it is not cached, and your token has expired. Next: kinit, then afs login"};
   }
   return {ENETDOWN, "it is not cached, and its server cannot be asked"};
 }

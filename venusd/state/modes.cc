@@ -33,7 +33,8 @@ Reach Modes::reach(const Author& who, const VolumeId& volume) {
 
 bool Modes::take_returns() {
   const std::lock_guard lock(mutex_);
-  return std::erase_if(lost_, [&](const VolumeId& volume) { return remote_.reachable(volume); }) > 0;
+  return std::erase_if(lost_, [&](const VolumeId& volume) { return remote_.reachable(volume); }) >
+         0;
 }
 
 }  // namespace roamfs

@@ -29,7 +29,8 @@ Result<> Attributes::set(const Caller& caller, Target target, const SetAttrReque
   // A new mode or owner changes what other users may do, which the reply does not tell.
   const bool only_time = !change.mode && !change.uid && !change.gid;
   const Revocations::Described described({only_time ? target.shown : ObjectId::kNone});
-  return mutations_.apply([&](Transaction& txn) { return build(txn, caller, target.real, change); });
+  return mutations_.apply(
+      [&](Transaction& txn) { return build(txn, caller, target.real, change); });
 }
 
 AttrChange Attributes::differences(const Standing& standing, const Node& node,
@@ -66,7 +67,8 @@ Result<Record> Attributes::build(Transaction& txn, const Caller& caller, ObjectI
   const Status logged = txn.logged_attributes(object);
   if (attrs.mtime) {
     if (auto set = streams_.set_mtime(id, *attrs.mtime); !set) return set.error();
-    if (auto set = context_.cache.drafts().set_mtime(txn, id, *attrs.mtime); !set) return set.error();
+    if (auto set = context_.cache.drafts().set_mtime(txn, id, *attrs.mtime); !set)
+      return set.error();
     // The store that is to come carries it.
     if (Drafts::modified(txn, object) || attrs.mtime == logged.mtime) attrs.mtime.reset();
   }

@@ -66,7 +66,8 @@ Result<> Files::overflow(const Caller& caller, ObjectId id) {
     Object& file = txn.edit(id);
     if (file.content.edited() || !file.content_version) return full;
     const Writers& writers = txn.memory().writers[id];
-    streams_.take_over(id, {file.draft->container, writers.file}, writers.count, *file.content_version);
+    streams_.take_over(id, {file.draft->container, writers.file}, writers.count,
+                       *file.content_version);
     Drafts::abandon(txn, id);
     txn.evict(id);
     return {};
@@ -76,7 +77,8 @@ Result<> Files::overflow(const Caller& caller, ObjectId id) {
 Result<> Files::resize(const Caller& caller, ObjectId id, const SetAttrRequest& change) {
   const std::uint64_t size = change.size.value_or(0);
   if (!change.through_writer) {
-    const auto open = this->open(caller, id, {.write = true, .truncate = size == 0, .in_use = change.in_use});
+    const auto open =
+        this->open(caller, id, {.write = true, .truncate = size == 0, .in_use = change.in_use});
     if (!open) return open.error();
   }
   Result<> resized;

@@ -110,7 +110,8 @@ Result<DirListing> Lookups::list(const Caller& caller, ObjectId dir) {
     DirListing found{*node, {{".", dir, DT_DIR}, {"..", above, DT_DIR}}};
     for (NamedObject& entry : txn.entries(*real)) {
       if (replay::is_staging_name(entry.name)) continue;
-      found.entries.push_back({std::move(entry.name), entry.object, entry_type(txn.find(entry.object))});
+      found.entries.push_back(
+          {std::move(entry.name), entry.object, entry_type(txn.find(entry.object))});
     }
     return found;
   });
@@ -147,8 +148,10 @@ Result<FsUsage> Lookups::statfs(const Caller& caller, ObjectId id) {
   if (!looked) return looked.error();
   if (standing.online() && standing.fid) {
     if (const auto usage = context_.foreground.usage(standing.who.author, standing.fid->volume)) {
-      if (usage->quota_bytes == 0) return FsUsage{usage->partition_bytes, usage->partition_free_bytes};
-      const std::uint64_t left = usage->quota_bytes - std::min(usage->quota_bytes, usage->used_bytes);
+      if (usage->quota_bytes == 0)
+        return FsUsage{usage->partition_bytes, usage->partition_free_bytes};
+      const std::uint64_t left =
+          usage->quota_bytes - std::min(usage->quota_bytes, usage->used_bytes);
       return FsUsage{usage->quota_bytes, std::min(left, usage->partition_free_bytes)};
     }
   }

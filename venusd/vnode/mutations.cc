@@ -84,7 +84,8 @@ Mutations::Logged Mutations::log(Transaction& txn, Record record, bool check_ver
   stamp_directories(txn, record);
   txn.review(record.object);
   const Mode mode = context_.modes.chosen();
-  const Reach reach = context_.modes.reach(record.author, txn.volume(object->volume).info.root.volume);
+  const Reach reach =
+      context_.modes.reach(record.author, txn.volume(object->volume).info.root.volume);
   Logged logged{.route = Route::kHeld, .op = record.op, .touched = {record.object}};
   for (const ObjectId id : {record.at.dir, record.to.dir, record.replaced}) {
     if (id != ObjectId::kNone && changes_names(record.op)) logged.touched.push_back(id);
@@ -121,7 +122,8 @@ Result<> Mutations::send_at_once(const Logged& logged) {
     return {};
   }
   // An edit beats a delete, and replay knows how.
-  if (logged.op == Op::kStore && code == remote_error::kObjectGone) return send_through_replay(logged);
+  if (logged.op == Op::kStore && code == remote_error::kObjectGone)
+    return send_through_replay(logged);
   // The checks passed, so the cache was wrong about something.
   (void)context_.cache.update([&](Transaction& txn) {
     for (const ObjectId id : logged.touched) txn.distrust(id);

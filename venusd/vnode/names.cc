@@ -27,7 +27,8 @@ Result<> check_free(Transaction& txn, const Place& place) {
 
 // The server's version that a user who removes or moves the object has in mind.
 std::optional<Version> known_version(const Standing& standing, const Object& object) {
-  const bool saw_content = object.content.edited() || (!standing.online() && object.content.whole());
+  const bool saw_content =
+      object.content.edited() || (!standing.online() && object.content.whole());
   if (saw_content) return object.content_version;
   return object.server ? std::optional(object.server->version) : std::nullopt;
 }
@@ -53,7 +54,8 @@ bool lies_within(Transaction& txn, ObjectId dir, ObjectId ancestor) {
 Result<Names::Site> Names::locate(const Caller& caller, const Place& place) {
   if (place.dir == ObjectId::kRoot) return Error{EROFS};
   const std::string& name = place.name;
-  if (name.empty() || name == "." || name == ".." || name.find_first_of({'/', '\0'}) != std::string::npos) {
+  if (name.empty() || name == "." || name == ".." ||
+      name.find_first_of({'/', '\0'}) != std::string::npos) {
     return Error{EINVAL};
   }
   const auto dir = context_.fetcher.follow({caller}, place.dir);
@@ -120,7 +122,8 @@ Result<Changed> Names::make(const Caller& caller, const Place& place, const NewO
     } else if (what.kind == Kind::kFile) {
       record.op = Op::kCreate;
       const std::uint64_t era = mutations_.is_direct(*standing) ? context_.modes.era() : 0;
-      context_.cache.drafts().open_new(txn, object, *what.container, {.author = author, .era = era});
+      context_.cache.drafts().open_new(txn, object, *what.container,
+                                       {.author = author, .era = era});
       record.attrs.mtime = std::chrono::floor<std::chrono::seconds>(object.draft->logged.mtime);
     }
     return record;
@@ -142,7 +145,8 @@ Result<Changed> Names::link(const Caller& caller, const Place& place, ObjectId f
     if (txn.parent(*object) != site->place.dir) return Error{EXDEV};
     const auto standing = check_site(txn, caller, *site, right::kInsert);
     if (!standing) return standing.error();
-    return Record{.op = Op::kLink, .author = standing->who.author, .object = file, .at = site->place};
+    return Record{
+        .op = Op::kLink, .author = standing->who.author, .object = file, .at = site->place};
   });
   if (!applied) return applied.error();
   return report(caller, *site, file);

@@ -43,8 +43,8 @@ std::uint32_t permissions(const Object& object, std::uint32_t mode, Rights right
     case Kind::kUnknown:
       break;
   }
-  return may_if(lookup && !online, may::kStat | may_if(read, may::kRead | may::kExecute) |
-                                       may_if(write, may::kWrite));
+  return may_if(lookup && !online,
+                may::kStat | may_if(read, may::kRead | may::kExecute) | may_if(write, may::kWrite));
 }
 
 bool is_public(Transaction& txn, const Object& object) {
@@ -109,10 +109,9 @@ void Nodes::show_owner(const Standing& standing, const Object& object, const Sta
     node.uid = context_.users.cell_id(object.content.editor, standing.who.cell);
   }
   // Programs such as git and ssh insist that a user's files are that user's.
-  const auto local =
-      node.uid == standing.who.cell_id && !standing.who.author.name.empty()
-          ? standing.who
-          : context_.users.by_cell_id(standing.who.cell, node.uid);
+  const auto local = node.uid == standing.who.cell_id && !standing.who.author.name.empty()
+                         ? standing.who
+                         : context_.users.by_cell_id(standing.who.cell, node.uid);
   if (!local) return;
   node.uid = raw(local->author.uid);
   if (node.gid == 0) node.gid = local->gid;

@@ -32,8 +32,9 @@ Result<Created> Files::create(const Caller& caller, const Place& place, std::uin
   if (!container) return container.error();
   ObjectId made = ObjectId::kNone;
   Result<> outcome = container->file->set_mtime(context_.clock.now());
-  const auto changed =
-      outcome ? names_.make(caller, place, {Kind::kFile, mode, "", &*container}, made) : outcome.error();
+  const auto changed = outcome
+                           ? names_.make(caller, place, {Kind::kFile, mode, "", &*container}, made)
+                           : outcome.error();
   const Revocations::Described described({made});
   const auto open = !changed ? changed.error() : cache.with([&](Transaction& txn) {
     return opened(txn, caller, made, {.write = true});
@@ -77,7 +78,8 @@ Result<Opened> Files::open(const Caller& caller, ObjectId id, const OpenRequest&
   }
 }
 
-Result<Opened> Files::open_for_reading(const Caller& caller, ObjectId id, const OpenRequest& request) {
+Result<Opened> Files::open_for_reading(const Caller& caller, ObjectId id,
+                                       const OpenRequest& request) {
   Downloads& downloads = context_.fetcher.downloads();
   const Result<> begun = streams_.is_written(id) ? Error{ENOSPC} : downloads.begin({caller}, id);
   if (begun.code() == ENOSPC) {
@@ -85,15 +87,16 @@ Result<Opened> Files::open_for_reading(const Caller& caller, ObjectId id, const 
     return open_stream(caller, id, false);
   }
   if (!begun) return begun.error();
-  auto open = context_.cache.with([&](Transaction& txn) { return opened(txn, caller, id, request); });
+  auto open =
+      context_.cache.with([&](Transaction& txn) { return opened(txn, caller, id, request); });
   if (open && (open->window.begin != 0 || open->window.read_end != Window::kEndless)) {
     downloads.finish_behind(caller, id);
   }
   return open;
 }
 
-Result<Opened> Files::open_for_writing(const Caller& caller, ObjectId id, const OpenRequest& request,
-                                       const Standing& standing) {
+Result<Opened> Files::open_for_writing(const Caller& caller, ObjectId id,
+                                       const OpenRequest& request, const Standing& standing) {
   const auto one_at_a_time = lock(id);
   const bool is_direct = mutations_.is_direct(standing);
   Result<> ready = streams_.is_written(id) ? Error{ENOSPC}
@@ -111,7 +114,8 @@ Result<Opened> Files::open_for_writing(const Caller& caller, ObjectId id, const 
   const DraftRequest draft{standing.who.author, request.truncate, request.in_use,
                            is_direct ? context_.modes.era() : 0};
   if (auto begun = drafts.open(id, draft); !begun) return begun.error();
-  auto open = context_.cache.with([&](Transaction& txn) { return opened(txn, caller, id, request); });
+  auto open =
+      context_.cache.with([&](Transaction& txn) { return opened(txn, caller, id, request); });
   if (!open) (void)drafts.release(id);
   return open;
 }
@@ -175,7 +179,8 @@ Result<Window> Files::widen(const Caller& caller, ObjectId id, ContainerId conta
   if (!streams_.has(id, container)) {
     auto window = context_.cache.with([&](Transaction& txn) -> Result<Window> {
       const Object* file = txn.find(id);
-      if (file == nullptr || !file->draft || file->draft->container != container) return Error{ESTALE};
+      if (file == nullptr || !file->draft || file->draft->container != container)
+        return Error{ESTALE};
       Writers& writers = txn.memory().writers[id];
       const bool maps = length == Window::kEndless;
       writers.mapped = writers.mapped || maps;

@@ -76,7 +76,8 @@ Result<Window> Streams::open(const Caller& caller, ObjectId id, bool write) {
   if (stream.writers == 0) {
     const auto version = context_.cache.with([&](Transaction& txn) -> Result<Version> {
       const Object* file = txn.find(id);
-      return file != nullptr && file->server ? Result<Version>(file->server->version) : Error{ESTALE};
+      return file != nullptr && file->server ? Result<Version>(file->server->version)
+                                             : Error{ESTALE};
     });
     if (!version) return version.error();
     if (stream.container == ContainerId::kNone || stream.version != *version) {
@@ -101,7 +102,8 @@ void Streams::take_over(ObjectId id, const Container& draft, std::uint32_t write
 
 Result<Window> Streams::widen(const Caller& caller, ObjectId id, std::uint64_t offset,
                               std::uint64_t length, bool write) {
-  if (length == Window::kEndless) return Error{ENODEV, "a file larger than the cache cannot be mapped"};
+  if (length == Window::kEndless)
+    return Error{ENODEV, "a file larger than the cache cannot be mapped"};
   Stream stream = get(id);
   Window& window = stream.window;
   if (!window.file || offset < window.begin || offset >= window.read_end) {
@@ -111,7 +113,8 @@ Result<Window> Streams::widen(const Caller& caller, ObjectId id, std::uint64_t o
     const auto file = context_.cache.scratch();
     if (!file) return file.error();
     const std::uint64_t span =
-        std::clamp<std::uint64_t>(context_.cache.capacity() / 8 / kChunkBytes, 1, 128) * kChunkBytes;
+        std::clamp<std::uint64_t>(context_.cache.capacity() / 8 / kChunkBytes, 1, 128) *
+        kChunkBytes;
     const std::uint64_t begin = offset - offset % kChunkBytes;
     // The first window is small, so that the first bytes come soon.
     const std::uint64_t bytes = window.file ? span : kChunkBytes;
@@ -130,15 +133,16 @@ Result<Window> Streams::widen(const Caller& caller, ObjectId id, std::uint64_t o
   return window;
 }
 
-Result<> Streams::store(const Caller& caller, ObjectId id, Stream& stream, const StoreRange& range) {
+Result<> Streams::store(const Caller& caller, ObjectId id, Stream& stream,
+                        const StoreRange& range) {
   const auto asking = standing(caller, id);
   if (!asking) return asking.error();
   if (context_.modes.chosen() == Mode::kFetchOnly) return Error{ENETDOWN};
   const auto state = mark(*stream.window.file);
   if (!state) return state.error();
-  const auto status = context_.foreground.store(
-      asking->who.author, *asking->fid, *stream.window.file, range,
-      {.mtime = std::chrono::floor<std::chrono::seconds>(state->mtime)});
+  const auto status =
+      context_.foreground.store(asking->who.author, *asking->fid, *stream.window.file, range,
+                                {.mtime = std::chrono::floor<std::chrono::seconds>(state->mtime)});
   stream.stored = status ? *state : FileState{};
   if (status) stream.version = status->version;
   put(id, stream);

@@ -27,9 +27,10 @@ class Streams {
 
   Result<Window> open(const Caller& caller, ObjectId id, bool write);
   // Takes over the writers of a draft, all of which the server has.
-  void take_over(ObjectId id, const Container& draft, std::uint32_t writers, const Version& version);
-  Result<Window> widen(const Caller& caller, ObjectId id, std::uint64_t offset, std::uint64_t length,
-                       bool write);
+  void take_over(ObjectId id, const Container& draft, std::uint32_t writers,
+                 const Version& version);
+  Result<Window> widen(const Caller& caller, ObjectId id, std::uint64_t offset,
+                       std::uint64_t length, bool write);
   Result<> resize(const Caller& caller, ObjectId id, std::uint64_t size);
   Result<> set_mtime(ObjectId id, Timestamp mtime);
   Result<> flush(const Caller& caller, ObjectId id, bool written);

@@ -30,7 +30,9 @@ Result<Entry> Vnodes::lookup(const Caller& caller, const Place& place) {
   return lookups_.lookup(caller, place);
 }
 
-Result<Node> Vnodes::getattr(const Caller& caller, ObjectId id) { return lookups_.getattr(caller, id); }
+Result<Node> Vnodes::getattr(const Caller& caller, ObjectId id) {
+  return lookups_.getattr(caller, id);
+}
 
 Result<Node> Vnodes::setattr(const Caller& caller, ObjectId id, const SetAttrRequest& change) {
   const auto real = context_.fetcher.follow({caller}, id);
@@ -39,19 +41,24 @@ Result<Node> Vnodes::setattr(const Caller& caller, ObjectId id, const SetAttrReq
   return nodes_.describe(caller, {id, *real});
 }
 
-Result<DirListing> Vnodes::list(const Caller& caller, ObjectId dir) { return lookups_.list(caller, dir); }
+Result<DirListing> Vnodes::list(const Caller& caller, ObjectId dir) {
+  return lookups_.list(caller, dir);
+}
 
 Result<std::string> Vnodes::readlink(const Caller& caller, ObjectId id) {
   return lookups_.readlink(caller, id);
 }
 
-Result<FsUsage> Vnodes::statfs(const Caller& caller, ObjectId id) { return lookups_.statfs(caller, id); }
+Result<FsUsage> Vnodes::statfs(const Caller& caller, ObjectId id) {
+  return lookups_.statfs(caller, id);
+}
 
 Result<Created> Vnodes::create(const Caller& caller, const Place& place, std::uint32_t mode) {
   return files_.create(caller, place, mode & kSettableModeBits);
 }
 
-Result<Changed> Vnodes::make(const Caller& caller, const Place& place, const Names::NewObject& what) {
+Result<Changed> Vnodes::make(const Caller& caller, const Place& place,
+                             const Names::NewObject& what) {
   ObjectId made = ObjectId::kNone;
   return names_.make(caller, place, what, made);
 }
@@ -65,7 +72,8 @@ Result<Changed> Vnodes::symlink(const Caller& caller, const Place& place, const 
   return make(caller, place, {Kind::kSymlink, 0755, text});
 }
 
-Result<> Vnodes::make_mount_point(const Caller& caller, const Place& place, const std::string& text) {
+Result<> Vnodes::make_mount_point(const Caller& caller, const Place& place,
+                                  const std::string& text) {
   if (text.empty()) return Error{EINVAL};
   const Result<> made = make(caller, place, {Kind::kMountPoint, 0644, text}).outcome();
   context_.cache.revocations().revoke({&place.dir, 1});
@@ -84,7 +92,8 @@ Result<Changed> Vnodes::rmdir(const Caller& caller, const Place& place) {
   return names_.remove(caller, place, true);
 }
 
-Result<Changed> Vnodes::rename(const Caller& caller, const Place& from, const Place& to, bool replace) {
+Result<Changed> Vnodes::rename(const Caller& caller, const Place& from, const Place& to,
+                               bool replace) {
   return names_.rename(caller, from, to, replace);
 }
 

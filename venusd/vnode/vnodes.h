@@ -29,15 +29,17 @@ class Vnodes final : public VnodeOps {
 
   Result<Created> create(const Caller& caller, const Place& place, std::uint32_t mode) override;
   Result<Changed> mkdir(const Caller& caller, const Place& place, std::uint32_t mode) override;
-  Result<Changed> symlink(const Caller& caller, const Place& place, const std::string& text) override;
+  Result<Changed> symlink(const Caller& caller, const Place& place,
+                          const std::string& text) override;
   Result<Changed> link(const Caller& caller, const Place& place, ObjectId file) override;
   Result<Changed> remove(const Caller& caller, const Place& place) override;
   Result<Changed> rmdir(const Caller& caller, const Place& place) override;
-  Result<Changed> rename(const Caller& caller, const Place& from, const Place& to, bool replace) override;
+  Result<Changed> rename(const Caller& caller, const Place& from, const Place& to,
+                         bool replace) override;
 
   Result<Opened> open(const Caller& caller, ObjectId id, const OpenRequest& request) override;
-  Result<Window> widen(const Caller& caller, ObjectId id, ContainerId container, std::uint64_t offset,
-                       std::uint64_t length, bool write) override;
+  Result<Window> widen(const Caller& caller, ObjectId id, ContainerId container,
+                       std::uint64_t offset, std::uint64_t length, bool write) override;
   Result<Node> flush(const Caller& caller, ObjectId id, const FlushRequest& request) override;
   Result<Node> release(const Caller& caller, ObjectId id, bool written) override;
   Result<> set_lock(const Caller& caller, ObjectId id, LockLevel level) override;
