@@ -1,0 +1,136 @@
+#include "tests/sim/checks.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "replay/report.h"
+#include "tests/sim/violation.h"
+#include "venusd/cache/cache.h"
+
+namespace roamfs::sim {
+namespace {
+
+bool concerns(const Record& record, ObjectId object) {
+  return object != ObjectId::kNone && (record.object == object || record.replaced == object);
+}
+
+bool lies_in(const Record& record, const Record& directory) {
+  return concerns(directory, record.at.dir) || concerns(directory, record.to.dir);
+}
+
+bool may_depend(const Record& later, const Record& earlier) {
+  const auto names = [&](const Place& place) {
+    return place.dir != ObjectId::kNone && (place == earlier.at || place == earlier.to);
+  };
+  const auto moves = [](const Record& record) {
+    return record.op == Op::kRename && record.at.dir != record.to.dir;
+  };
+  return concerns(earlier, later.object) || concerns(earlier, later.replaced) || names(later.at) ||
+         names(later.to) || lies_in(later, earlier) || lies_in(earlier, later) ||
+         (moves(later) && moves(earlier));
+}
+
+std::string describe(const Record& record) {
+  return fmt::format("record {} (op {}, name {}): {}", raw(record.seq), raw(record.op),
+                     record.at.name, record.held ? record.held->describe() : "no cause given");
+}
+
+std::vector<report::Conflict> conflicts_of(model::Laptop& laptop) {
+  std::vector<report::Conflict> found;
+  const auto read =
+      laptop.core().cache().transact([&](Ledger& ledger) { found = replay::conflicts(ledger); });
+  if (!read) throw Violation("needless error", read.error().describe());
+  return found;
+}
+
+void check_nothing_is_lost(Stage& stage, const Watch& watch) {
+  Contents present = contents_of(watch.server());
+  for (const auto& traveller : stage.travellers) {
+    for (const auto& [path, bytes] : traveller->laptop.orphanage().saved()) present.insert(bytes);
+  }
+  for (const std::string& lost : stage.debts.unpaid(present)) {
+    throw Violation("work lost", fmt::format("{} is nowhere; {}", abridge(lost), watch.fate(lost)));
+  }
+  // After a restore, or without the rights, a store that was cut short cannot always be mended.
+  if (stage.torn_by_power_cut || stage.cell_turned_back) return;
+  for (const auto& [path, item] : watch.server()) {
+    if (!stage.debts.is_known(item.bytes)) {
+      throw Violation("torn file", path + " holds " + abridge(item.bytes));
+    }
+  }
+}
+
+// Returns how many conflicts there are.
+std::size_t check_reports(Stage& stage, int actor) {
+  const auto conflicts = conflicts_of(stage.traveller(actor).laptop);
+  for (const report::Conflict& conflict : conflicts) {
+    if (stage.history.apart)
+      throw Violation("conflict with itself", replay::describe(conflict, ""));
+    ++stage.tally["conflict " + report::Conflict::Kind_Name(conflict.kind())];
+  }
+  return conflicts.size();
+}
+
+void check_laptop_shows_server(Stage& stage, int actor, const View& server) {
+  auto shown = view_of(stage.traveller(actor).laptop, "");
+  if (!shown) throw Violation("needless error", shown.error().describe());
+  if (stage.history.apart)
+    stage.outcomes.at(actor).saw(part_of(*shown, stage.suffix(actor)), "wrong view");
+  View expected = server;
+  for (const auto& [path, item] : server) {
+    const auto is_below = [&path = path](const auto& each) {
+      return each.first.starts_with(path + '/');
+    };
+    if (item.is_private && std::ranges::none_of(*shown, is_below))
+      std::erase_if(expected, is_below);
+  }
+  if (const std::string wrong = difference(expected, *shown); !wrong.empty()) {
+    throw Violation("laptop differs from server", fmt::format("on laptop{}, {}", actor, wrong));
+  }
+}
+
+bool is_made_up(const History& history, const std::string& path) {
+  const std::string name = model::split_path(path).second;
+  return (name.ends_with(".ren") || name.ends_with(".creat") || name == "orphanage") &&
+         std::ranges::none_of(history.steps, [&](const Step& step) {
+           return step.path.ends_with(name) || step.to.ends_with(name);
+         });
+}
+
+}  // namespace
+
+void check_only_stuck_work_is_left(Stage& stage, int laptop) {
+  const std::vector<Record> log = stage.traveller(laptop).laptop.log();
+  for (auto record = log.begin(); record != log.end(); ++record) {
+    const int cause = record->held ? record->held->code : 0;
+    if ((cause == EDQUOT && stage.quota_full) || (cause == EBUSY && stage.volume_busy)) continue;
+    const auto holds_back = [&](const Record& earlier) { return may_depend(*record, earlier); };
+    if (std::none_of(log.begin(), record, holds_back)) throw Violation("stuck", describe(*record));
+  }
+}
+
+void check_end(Stage& stage, const Watch& watch) {
+  const View& server = watch.server();
+  std::size_t conflicts = 0;
+  for (int actor = 0; actor < kLaptops; ++actor) {
+    check_only_stuck_work_is_left(stage, actor);
+    conflicts += check_reports(stage, actor);
+  }
+  for (const auto& [path, item] : server) {
+    if (is_staged(path)) throw Violation("staging name left", path);
+    if (conflicts == 0 && is_made_up(stage.history, path))
+      throw Violation("unreported conflict", path);
+  }
+  if (stage.history.apart) {
+    for (int actor = 0; actor < kActors; ++actor) {
+      Outcomes outcomes = stage.outcomes.at(actor);
+      outcomes.saw(part_of(server, stage.suffix(actor)), "not as if connected");
+    }
+  } else {
+    check_nothing_is_lost(stage, watch);
+  }
+  for (int actor = 0; actor < kLaptops; ++actor) check_laptop_shows_server(stage, actor, server);
+}
+
+}  // namespace roamfs::sim

@@ -1,0 +1,15 @@
+// What must hold after a replay, and at the end of a history. Each throws a Violation.
+#pragma once
+
+#include "tests/sim/stage.h"
+#include "tests/sim/watch.h"
+
+namespace roamfs::sim {
+
+// After a replay that met no fault: all that is left waits for an obstacle, or for what does.
+void check_only_stuck_work_is_left(Stage& stage, int laptop);
+
+// Once every obstacle is gone and both laptops have replayed.
+void check_end(Stage& stage, const Watch& watch);
+
+}  // namespace roamfs::sim

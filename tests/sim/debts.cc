@@ -1,0 +1,58 @@
+#include "tests/sim/debts.h"
+
+#include <algorithm>
+#include <ranges>
+
+namespace roamfs::sim {
+
+void Debts::replaced(int actor, const std::string& before, const std::string& after) {
+  known_.insert(after);
+  debts_.push_back({after});
+  if (actor == kColleague) return give_up(before);
+  unsynced_.at(actor).emplace_back(before, after);
+}
+
+void Debts::give_up(const std::string& content) { given_up_.insert(content); }
+
+void Debts::give_up_of_size(std::uint64_t size) {
+  for (const std::string& content : known_) {
+    if (content.size() == size) give_up(content);
+  }
+}
+
+void Debts::synced(int laptop) {
+  for (const auto& [before, after] : std::exchange(unsynced_.at(laptop), {})) give_up(before);
+}
+
+void Debts::forgive(int laptop) {
+  for (const auto& [before, after] : unsynced_.at(laptop)) give_up(after);
+  synced(laptop);
+}
+
+void Debts::power_was_cut(int laptop, const Contents& on_server) {
+  const auto writes = std::exchange(unsynced_.at(laptop), {});
+  const auto accept = [&](const std::string& owed, const std::string& instead) {
+    for (Contents& debt : debts_) {
+      if (debt.contains(owed)) debt.insert(instead);
+    }
+  };
+  for (const auto& [before, after] : writes) {
+    if (!before.empty()) accept(before, after);
+  }
+  for (const auto& [before, after] : writes | std::views::reverse) {
+    if (!after.empty() && !on_server.contains(after)) accept(after, before);
+  }
+}
+
+Contents Debts::unpaid(const Contents& present) {
+  for (int laptop = 0; laptop < kLaptops; ++laptop) synced(laptop);
+  const auto pays = [&](const std::string& content) {
+    return present.contains(content) || given_up_.contains(content);
+  };
+  for (const Contents& debt : debts_) {
+    if (std::ranges::none_of(debt, pays)) return debt;
+  }
+  return {};
+}
+
+}  // namespace roamfs::sim

@@ -1,0 +1,45 @@
+// The check that no work is lost, which holds whatever conflicts there are.
+#pragma once
+
+#include <array>
+#include <set>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "tests/sim/history.h"
+
+namespace roamfs::sim {
+
+using Contents = std::set<std::string>;
+
+// Every content that was written is owed: in the end it must exist somewhere, under any name. Only
+// a person who overwrites or removes it gives it up; replay never does. No bytes are no content.
+class Debts {
+ public:
+  // `actor` wrote `after` over `before`.
+  void replaced(int actor, const std::string& before, const std::string& after);
+  void give_up(const std::string& content);
+  // For a file that was removed unread: all that could have been in it.
+  void give_up_of_size(std::uint64_t size);
+  // It may appear, but is not owed.
+  void allow(const std::string& content) { known_.insert(content); }
+  bool is_known(const std::string& content) const { return known_.contains(content); }
+
+  void synced(int laptop);
+  // Neither side of any unsynced write is owed: they may have been torn.
+  void forgive(int laptop);
+  // Each unsynced write may be undone, unless the server has it, but then what it replaced is owed.
+  void power_was_cut(int laptop, const Contents& on_server);
+
+  // The contents of a debt that `present` does not pay, or none.
+  Contents unpaid(const Contents& present);
+
+ private:
+  std::vector<Contents> debts_;  // Any one content pays a debt.
+  Contents known_{""};
+  Contents given_up_{""};
+  std::array<std::vector<std::pair<std::string, std::string>>, kLaptops> unsynced_;
+};
+
+}  // namespace roamfs::sim

@@ -1,0 +1,147 @@
+#include "tests/sim/outcomes.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cstring>
+
+#include "tests/sim/violation.h"
+
+namespace roamfs::sim {
+namespace {
+
+void add_once(std::vector<Reference>& trees, const Reference& tree) {
+  if (std::ranges::find(trees, tree) == trees.end()) trees.push_back(tree);
+}
+
+const char* errno_name(int code) { return code == 0 ? "success" : strerrorname_np(code); }
+
+bool shortens(const Change& change) {
+  using enum Change::Call;
+  return change.call == kResize || change.call == kTruncate ||
+         (change.call == kOpen && change.number != 0);
+}
+
+}  // namespace
+
+void Outcomes::returned(const Change& change, int code) {
+  int expected = 0;
+  std::vector<Reference> agreeing;
+  for (Reference& tree : possible_) {
+    expected = tree.apply(change);
+    if (expected == code) agreeing.push_back(std::move(tree));
+  }
+  possible_ = std::move(agreeing);
+  if (possible_.empty()) {
+    throw Violation("wrong result", fmt::format("a call on \"{}\" gave {}, not {}", change.path,
+                                                errno_name(code), errno_name(expected)));
+  }
+  if (code == 0) unsynced_.back().changes.push_back(change);
+}
+
+void Outcomes::interrupted(const Change& change) {
+  for (Reference tree : std::vector(possible_)) {
+    if (tree.apply(change) == 0) add_once(possible_, tree);
+  }
+  unsynced_.back().changes.push_back(change);
+  // What follows in a power cut must be able to do without it.
+  unsynced_.back().sent = true;
+  unsynced_.emplace_back();
+}
+
+void Outcomes::end_step(bool were_sent, bool surely) {
+  if (unsynced_.back().changes.empty()) return;
+  unsynced_.back().sent = were_sent;
+  unsynced_.back().surely_sent = were_sent && surely;
+  unsynced_.emplace_back();
+}
+
+void Outcomes::synced() {
+  when_synced_ = possible_;
+  unsynced_.assign(1, {});
+}
+
+void Outcomes::power_was_cut() {
+  bool writes = false;
+  bool shortened = false;
+  for (const Unsynced& step : unsynced_) {
+    for (const Change& change : step.changes) {
+      shortened |= shortens(change);
+      writes |= shortened || change.call == Change::Call::kAppend;
+    }
+  }
+  // Returns what `tree` passes through.
+  const auto advance = [&](Reference& tree, const Unsynced& step) {
+    std::vector<Reference> passed{tree};
+    for (const Change& change : step.changes) {
+      tree.apply(change);
+      if (writes) tree.tear_open_file(shortened);
+      passed.push_back(tree);
+    }
+    return passed;
+  };
+
+  std::vector<Reference> whole = when_synced_;  // The log is complete so far.
+  std::vector<Reference> cut;                   // It has ended, and only sent changes follow.
+  for (Reference& tree : whole) {
+    if (writes) tree.tear_open_file(shortened);
+  }
+  for (const Unsynced& step : unsynced_) {
+    std::vector<Reference> next_cut;
+    std::vector<Reference> next_whole;
+    for (Reference& tree : cut) {
+      if (!step.sent) add_once(next_cut, tree);
+      if (!step.sent) continue;
+      for (const Reference& passed : advance(tree, step)) {
+        add_once(next_cut, step.surely_sent ? tree : passed);
+      }
+    }
+    for (Reference& tree : whole) {
+      if (step.sent && !step.surely_sent) add_once(next_whole, tree);
+      for (const Reference& passed : advance(tree, step)) {
+        if (!step.surely_sent) add_once(next_cut, passed);
+      }
+      add_once(next_whole, tree);
+    }
+    cut = std::move(next_cut);
+    whole = std::move(next_whole);
+  }
+
+  possible_.clear();
+  cut.insert(cut.end(), whole.begin(), whole.end());
+  for (Reference& tree : cut) {
+    tree.forget_inode_numbers();
+    tree.apply({.call = Change::Call::kClose});
+    tree.apply({.call = Change::Call::kClose, .lasting = true});
+    add_once(possible_, tree);
+  }
+  synced();
+}
+
+void Outcomes::saw(const View& view, const std::string& check) {
+  std::string wrong;
+  const std::size_t before = possible_.size();
+  std::erase_if(possible_, [&](const Reference& tree) {
+    wrong = difference(tree.view(), view);
+    return !wrong.empty();
+  });
+  if (possible_.empty()) {
+    throw Violation(
+        check,
+        before == 1 ? wrong : fmt::format("{} (in the last of {} allowed trees)", wrong, before));
+  }
+  for (Reference& tree : possible_) tree.learn(view);
+}
+
+void Outcomes::saw_content(const std::string& path, const std::string& bytes) {
+  std::erase_if(possible_, [&](const Reference& tree) {
+    const View view = tree.view();
+    const auto found = view.find(path);
+    if (found == view.end()) return true;
+    const Item& item = found->second;
+    return item.open_ended ? !bytes.starts_with(item.bytes) : bytes != item.bytes;
+  });
+  if (possible_.empty()) throw Violation("wrong content", path + " reads as " + abridge(bytes));
+}
+
+}  // namespace roamfs::sim
