@@ -111,6 +111,28 @@ static bool roamfs_window_serves(const struct roamfs_window *window, loff_t pos,
 	return pos >= size || (pos >= window->begin && pos < window->read_end);
 }
 
+/* The daemon must hear of each mapping that can write, since it can never move that window. */
+static bool roamfs_window_will_do(const struct roamfs_window *window, loff_t pos, loff_t length,
+				  bool write)
+{
+	return !(write && length == ROAMFS_ENDLESS) &&
+	       roamfs_window_serves(window, pos, length, write);
+}
+
+/* A copy of @window that no one can write through. */
+static struct roamfs_window *roamfs_window_read_only(const struct roamfs_window *window)
+{
+	struct roamfs_window *copy = kmalloc(sizeof(*copy), GFP_KERNEL | __GFP_NOFAIL);
+
+	*copy = (struct roamfs_window){
+		.refs = REFCOUNT_INIT(1),
+		.file = get_file(window->file),
+		.begin = window->begin,
+		.read_end = window->read_end,
+	};
+	return copy;
+}
+
 /* With the turn held. */
 static struct roamfs_window *roamfs_widen(struct file *file, loff_t pos, loff_t length, bool write)
 {
@@ -130,24 +152,28 @@ static struct roamfs_window *roamfs_widen(struct file *file, loff_t pos, loff_t 
 	};
 	int err;
 
-	if (roamfs_window_serves(window, pos, length, write))
+	if (roamfs_window_will_do(window, pos, length, write))
 		return window;
-	roamfs_window_put(window);
 
 	err = roamfs_upcall(ri->session, &call);
-	if (err)
-		return ERR_PTR(err);
+	/* The daemon may yet move on, and would never see what is written to the old window. */
+	if (err == -EINTR || err == -ETIMEDOUT)
+		call.reply.window = roamfs_window_read_only(window);
+	roamfs_window_put(window);
 	window = call.reply.window;
+	if (!window)
+		return ERR_PTR(err);
+
 	refcount_inc(&window->refs);
 	spin_lock(&ri->lock);
 	swap(rf->content->window, call.reply.window);
 	spin_unlock(&ri->lock);
 	roamfs_reply_free(&call.reply);
 
-	if (roamfs_window_serves(window, pos, length, write))
+	if (!err && roamfs_window_serves(window, pos, length, write))
 		return window;
 	roamfs_window_put(window);
-	return ERR_PTR(-EIO);
+	return ERR_PTR(err ?: -EIO);
 }
 
 /*
@@ -159,7 +185,7 @@ struct roamfs_window *roamfs_window_for(struct file *file, loff_t pos, loff_t le
 	struct roamfs_window *window = roamfs_window_get(file);
 	int err;
 
-	if (likely(roamfs_window_serves(window, pos, length, write)))
+	if (likely(roamfs_window_will_do(window, pos, length, write)))
 		return window;
 	roamfs_window_put(window);
 

@@ -184,8 +184,8 @@ static loff_t roamfs_size(struct file *file)
 }
 
 /*
- * An open or an mmap may have the daemon move the content to another file during a write. They
- * cannot wait for the write, which may itself be waiting for mmap_lock, so the writer looks
+ * A read, an open or an mmap may have the daemon move the content to another file during a write.
+ * They cannot wait for the write, which may itself be waiting for mmap_lock, so the writer looks
  * afterwards. Returns 1 if what went through @used must be written again.
  */
 static int roamfs_content_moved(struct file *file, const struct roamfs_window *used)
@@ -202,7 +202,7 @@ static int roamfs_content_moved(struct file *file, const struct roamfs_window *u
 		roamfs_end_turn(inode);
 	}
 	window = roamfs_window_get(file);
-	moved = file_inode(window->file) != file_inode(used->file);
+	moved = file_inode(window->file) != file_inode(used->file) || !window->write_end;
 	roamfs_window_put(window);
 	return moved;
 }

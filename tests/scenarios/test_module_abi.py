@@ -213,6 +213,23 @@ def test_a_killed_callers_open_is_released(script):
         """) == (-9, scripted_daemon.FILE)
 
 
+def test_nothing_is_written_to_a_window_that_a_killed_caller_had_moved(script):
+    assert script("""
+        program = Program(os.open, "/afs/file", os.O_RDWR)
+        first, second = memfd(bytes(10)), memfd(bytes(10))
+        d.reply(d.expect("open"), node=node(FILE), window=window(first, read_end=5, write_end=5))
+        fd = d.finish(program)
+        pid = child(os.pread, fd, 1, 7)
+        request = d.expect("widen")
+        os.kill(pid, 9)
+        status_of(pid)
+        d.reply(request, window=window(second, begin=5))
+        program = Program(os.pwrite, fd, b"x", 0)
+        d.reply(d.expect("widen"), window=window(second))
+        d.finish(program), os.pread(first, 1, 0), os.pread(second, 1, 0)
+        """) == (1, b"\0", b"x")
+
+
 @pytest.mark.long
 def test_a_killed_writer_ends_although_its_close_is_not_answered(script):
     assert script("""
