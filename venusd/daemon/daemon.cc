@@ -17,6 +17,7 @@
 #include "venusd/daemon/link_monitor.h"
 #include "venusd/daemon/mounting.h"
 #include "venusd/frontend/mount_point.h"
+#include "venusd/hoard/process.h"
 #include "venusd/logins/logins.h"
 #include "venusd/os/folder_orphanage.h"
 #include "venusd/os/local_disk.h"
@@ -110,6 +111,7 @@ Result<> Daemon::Parts::open_core() {
   if (config.local_orphanage.empty()) config.local_orphanage = config.cache_dir + "-orphanage";
   if (config.host_in_suffix) config.core.replay.suffix_tag = short_host_name();
   config.core.replay.programs = &programs;
+  config.core.program_name = hoard::program_of;
   config.afs.token_dir = (boost::filesystem::path(config.socket).parent_path() / "tokens").string();
 
   if (auto apart = check_outside_mount(config); !apart) return apart;
@@ -143,6 +145,7 @@ Result<> Daemon::Parts::open_core() {
 
 Result<> Daemon::Parts::open_edges(std::function<void()> on_unmounted) {
   config.hoard.mount = config.mount;
+  config.hoard.traffic = &*traffic;
   if (auto started = keep(Hoard::start(*core, clock, pool, config.hoard), hoard); !started)
     return started;
 
