@@ -3,7 +3,7 @@
 #include <grp.h>
 
 #include <array>
-#include <boost/filesystem/path.hpp>
+#include <boost/filesystem/operations.hpp>
 #include <charconv>
 #include <climits>
 
@@ -59,6 +59,18 @@ Result<> check_outside_mount(const Config& config) {
   return {};
 }
 
+// Makes the socket's folder, and names the one for tokens in it.
+Result<std::string> prepare_token_dir(const std::string& socket) {
+  const boost::filesystem::path folder = boost::filesystem::path(socket).parent_path();
+  boost::system::error_code failure;
+  boost::filesystem::create_directories(folder, failure);
+  if (!failure) return (folder / "tokens").string();
+  return Error{failure.value(),
+               fmt::format("cannot make {}: {}. Run venusd as root, or choose another "
+                           "place with --socket",
+                           escape(folder.string()), failure.message())};
+}
+
 void log_event(const Event& event) {
   if (event.type == Event::Type::kFault) {
     log_error("{}", event.text);
@@ -112,11 +124,11 @@ Result<> Daemon::Parts::open_core() {
   if (config.host_in_suffix) config.core.replay.suffix_tag = short_host_name();
   config.core.replay.programs = &programs;
   config.core.program_name = hoard::program_of;
-  config.afs.token_dir = (boost::filesystem::path(config.socket).parent_path() / "tokens").string();
 
   if (auto apart = check_outside_mount(config); !apart) return apart;
   if (auto opened = keep(open_local_disk(config.cache_dir), disk); !opened) return opened;
   if (auto ready = keep(prepare_mount_point(config.mount), config.mount); !ready) return ready;
+  if (auto made = keep(prepare_token_dir(config.socket), config.afs.token_dir); !made) return made;
   orphanage.emplace(config.local_orphanage);
 
   if (auto started = keep(AfsRemote::start(config.afs, clock, pool), remote); !started)
