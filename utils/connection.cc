@@ -137,6 +137,7 @@ Result<Reply> ask(const Arguments& arguments, control::Request request,
     if (!path) return path.error();
     request.set_path(*std::move(path));
   }
+  if (!arguments.json && !request.has_watch()) request.set_working_directory(working_directory());
   return connection->call(std::move(request), listeners);
 }
 

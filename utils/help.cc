@@ -49,7 +49,7 @@ std::string command_help(const Command& command) {
   for (const CommandGroup& group : command_groups()) {
     for (const Command& other : group.commands) {
       if (!other.name.starts_with(std::string(command.name) + " ")) continue;
-      inner += fmt::format("  afs {} {}\n      {}\n", other.name, other.operands, other.summary);
+      inner += fmt::format("  {}\n      {}\n", synopsis(other), other.summary);
     }
   }
   if (!inner.empty()) text += "\nCommands:\n" + inner;

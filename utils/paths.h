@@ -10,6 +10,9 @@ namespace roamfs::cli {
 // Whether a symlink at the end of a path stands for its target.
 enum class Follow { kNo, kYes };
 
+// Empty if it was removed.
+std::string working_directory();
+
 // The absolute form of `typed`, with symlinks resolved for as far as the path exists. A pending
 // change can concern a path that no longer does.
 Result<std::string> absolute_path(const std::string& typed, Follow follow);

@@ -174,6 +174,7 @@ def test_each_way_to_resolve(laptop, colleague):
     assert (conflict["kind"], conflict["path"], conflict["ours_path"]) == (
         "both-changed", laptop.path("mine"), laptop.path("mine.ren"))
     assert conflict["changed_by"] and conflict["changed_at"]
+    assert "is mine.ren. Next: afs resolve mine\n  Changed by" in laptop.afs("conflicts").stdout
     assert "-1\n+one\n 2\n-three\n+3\nChoose with" in laptop.afs("resolve", "mine").stdout
 
     laptop.afs("resolve", "--mine", "mine")

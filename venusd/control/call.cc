@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "roamfs/escape.h"
+#include "roamfs/relative_path.h"
 #include "venusd/core/core.h"
 #include "venusd/fetch/fetcher.h"
 
@@ -68,6 +69,10 @@ Result<std::shared_ptr<File>> Call::receive_file() const {
 std::string Call::absolute(const std::string& path) const {
   if (path.empty()) return services.facts.mount;
   return path.front() == '/' ? path : services.facts.mount + "/" + path;
+}
+
+std::string Call::shown(const std::string& path) const {
+  return relative_path(absolute(path), request().working_directory());
 }
 
 Error Call::explain(const std::string& path, const Error& error) const {

@@ -43,6 +43,8 @@ struct Call {
   Result<std::shared_ptr<File>> receive_file() const;
   // A path below the mount as programs see it. One that is absolute already stays as it is.
   std::string absolute(const std::string& path) const;
+  // The same, or a shorter way there from where the client stands.
+  std::string shown(const std::string& path) const;
   // An error about `path`, with the cause in words and the cure.
   Error explain(const std::string& path, const Error& error) const;
 };

@@ -62,7 +62,11 @@ StaleRead stale_info(const Call& call, const report::StaleRead& read) {
   if (read.changed_at() != 0) out.set_changed_at(read.changed_at());
   for (const std::string& path : read.written()) out.add_written(call.absolute(path));
   out.set_uid(read.uid());
-  out.set_text(printable(replay::describe(read, call.services.facts.mount)));
+
+  report::StaleRead shown = read;
+  shown.set_path(call.shown(read.path()));
+  for (std::string& path : *shown.mutable_written()) path = call.shown(path);
+  out.set_text(printable(replay::describe(shown, "")));
   return out;
 }
 

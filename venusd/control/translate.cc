@@ -40,7 +40,14 @@ Conflict wire(const Call& call, const report::Conflict& conflict) {
   out.set_found_at(conflict.found_at());
   out.set_uid(conflict.uid());
   out.set_key(conflict.key());
-  out.set_text(printable(replay::describe(conflict, call.services.facts.mount)));
+
+  report::Conflict shown = conflict;
+  shown.set_path(call.shown(conflict.path()));
+  if (out.has_ours_path()) {
+    const bool far_away = conflict.kind() == report::Conflict::ORPHANED;
+    shown.set_ours_path(far_away ? out.ours_path() : call.shown(conflict.ours_path()));
+  }
+  out.set_text(printable(replay::describe(shown, "")));
   return out;
 }
 

@@ -72,7 +72,7 @@ TEST(help_has_several_spellings) {
   expect_contains(help_for("--help"), "Before a trip:");
   expect_eq(help_for("help"), help_for("-h"));
   expect_eq(help_for("help hoard add"), help_for("hoard add --help"));
-  expect_contains(help_for("hoard -h"), "afs hoard record -- COMMAND...");
+  expect_contains(help_for("hoard -h"), "afs hoard record [OPTION...] -- COMMAND...");
   expect_contains(help_for("--version"), ROAMFS_RELEASE);
 }
 
