@@ -63,6 +63,9 @@ std::optional<Token> parse_token_line(const std::string& line) {
 }
 
 Result<> make_private_folder(const std::string& folder) {
+  // The folder above holds the control socket too, which everyone must reach.
+  const std::string above = folder.substr(0, folder.rfind('/'));
+  if (above != folder && ::mkdir(above.c_str(), 0755) == 0) ::chmod(above.c_str(), 0755);
   struct stat found {};
   if ((::mkdir(folder.c_str(), 0700) != 0 && errno != EEXIST) ||
       ::lstat(folder.c_str(), &found) != 0) {

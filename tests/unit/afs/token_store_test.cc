@@ -56,21 +56,22 @@ TEST(tokens_outlive_the_daemon_in_a_private_file) {
   model::FakeClock clock;
   const Token token = token_of_ann();
   const auto restart = [&] {
-    auto store = std::make_unique<TokenStore>(folder / "run", clock);
+    auto store = std::make_unique<TokenStore>(folder / "run/keys", clock);
     must(store->load());
     return store;
   };
   must(restart()->set(token));
-  ck_assert_uint_eq(status_at(folder / "run").st_mode & 0777, 0700);
-  ck_assert_uint_eq(status_at(folder / "run/tokens").st_mode & 0777, 0600);
+  ck_assert_uint_eq(status_at(folder / "run").st_mode & 0777, 0755);
+  ck_assert_uint_eq(status_at(folder / "run/keys").st_mode & 0777, 0700);
+  ck_assert_uint_eq(status_at(folder / "run/keys/tokens").st_mode & 0777, 0600);
   const Token loaded = restart()->all().at(0);
   ck_assert(loaded.author == token.author && loaded.afs_id == token.afs_id &&
             loaded.expires == token.expires && loaded.kvno == token.kvno);
   expect_eq(loaded.ticket + loaded.key, token.ticket + token.key);
 
-  std::ofstream(folder / "run/tokens", std::ios::app) << "torn line\n";
+  std::ofstream(folder / "run/keys/tokens", std::ios::app) << "torn line\n";
   ck_assert_uint_eq(restart()->all().size(), 1);
-  expect_contains(bytes_at(folder / "run/tokens.unreadable"), "torn line");
+  expect_contains(bytes_at(folder / "run/keys/tokens.unreadable"), "torn line");
 
   must(restart()->remove(token.author, "a.test"));
   ck_assert(restart()->all().empty());
