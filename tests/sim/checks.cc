@@ -40,7 +40,7 @@ std::vector<report::Conflict> conflicts_of(model::Laptop& laptop) {
   std::vector<report::Conflict> found;
   const auto read =
       laptop.core().cache().transact([&](Ledger& ledger) { found = replay::conflicts(ledger); });
-  if (!read) throw Violation("needless error", read.error().describe());
+  if (!read) throw needless(read.error());
   return found;
 }
 
@@ -74,7 +74,7 @@ std::size_t check_reports(Stage& stage, int actor) {
 
 void check_laptop_shows_server(Stage& stage, int actor, const View& server) {
   auto shown = view_of(stage.traveller(actor).laptop, "");
-  if (!shown) throw Violation("needless error", shown.error().describe());
+  if (!shown) throw needless(shown.error());
   if (stage.history.apart)
     stage.outcomes.at(actor).saw(part_of(*shown, stage.suffix(actor)), "wrong view");
   View expected = server;

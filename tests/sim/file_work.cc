@@ -117,7 +117,7 @@ class LaptopWork {
                          laptop_.core().connectivity().mode() == Mode::kDisconnected;
     const bool must_be_cached = stage_.history.apart && traveller_.has_seen_all;
     // A mount point whose status was never cached looks like a file.
-    const bool crosses =
+    const bool crosses = step_.action == Action::kLook ||
         (step_.path + step_.to).find(std::string(kMountPoint) + '/') != std::string::npos;
     if (code == ENETDOWN || (code == ENOTDIR && crosses)) {
       return (offline || !traveller_.has_token) && !must_be_cached;
@@ -134,7 +134,7 @@ class LaptopWork {
     if (result || laptop_.halted() || is_excused(result.code())) return;
     if (result.code() == EACCES && stage_.cell_turned_back) return;
     if (!stage_.history.apart && std::ranges::count(kFromOthers, result.code()) > 0) return;
-    throw Violation("needless error", describe(step_) + ": " + result.error().describe());
+    throw needless(result.error(), describe(step_) + ": ");
   }
 
   // Returns whether the call is known to have happened.

@@ -280,7 +280,7 @@ class Simulation {
   }
 
   static void expect_success(const Traveller& traveller, const Result<>& result) {
-    if (!result && !traveller.crash) throw Violation("needless error", result.error().describe());
+    if (!result && !traveller.crash) throw needless(result.error());
   }
 
   void change_cell(const Step& step) {
@@ -339,10 +339,11 @@ class Simulation {
 std::string judge(const History& history, Tally& tally, bool tracing) {
   const char* log = "optimised";
   try {
+    if (tracing) fmt::print("with an optimised log:\n");
     Simulation optimised(history, true, tracing);
     View expected = optimised.play(tally);
     log = "plain";
-    if (tracing) fmt::print("again, with a plain log:\n");
+    if (tracing) fmt::print("with a plain log:\n");
     Simulation plain(history, false, tracing);
     const View actual = plain.play(tally);
     const bool comparable = history.apart && optimised.was_calm() && plain.was_calm();

@@ -1,8 +1,11 @@
 // How a check ends a run.
 #pragma once
 
+#include <cstring>
 #include <stdexcept>
 #include <string>
+
+#include "roamfs/result.h"
 
 namespace roamfs::sim {
 
@@ -12,5 +15,9 @@ class Violation : public std::runtime_error {
   Violation(const std::string& check, const std::string& detail)
       : std::runtime_error(check + ": " + detail) {}
 };
+
+inline Violation needless(const Error& error, const std::string& where = "") {
+  return {"needless " + std::string(strerrorname_np(error.code)), where + error.describe()};
+}
 
 }  // namespace roamfs::sim
