@@ -12,6 +12,7 @@ namespace {
 
 // A few large files fill the link, and more would only crowd the server.
 constexpr std::size_t kLargeFilesAtOnce = 4;
+constexpr const char* kNoRoomCause = "the cache is too small";
 
 // What is left for the surveyed files when everything else that can be evicted is.
 Result<std::uint64_t> room_for(const Context& context, const Survey& survey) {
@@ -20,6 +21,23 @@ Result<std::uint64_t> room_for(const Context& context, const Survey& survey) {
   std::uint64_t fixed = usage->used_bytes - usage->evictable_bytes;
   for (const WantedFile& file : survey.files) fixed -= std::min(fixed, file.fixed_bytes);
   return usage->capacity_bytes - std::min(usage->capacity_bytes, fixed);
+}
+
+// Fetching one file may have evicted another of no higher priority.
+Result<> mark_evicted(const Context& context, std::span<WantedFile> files) {
+  for (; !files.empty(); files = files.subspan(std::min(files.size(), kObjectsPerStep))) {
+    auto looked = context.core.cache().update([&](Transaction& txn) {
+      for (WantedFile& file : files.first(std::min(files.size(), kObjectsPerStep))) {
+        if (!file.current || file.priority == kPinned) continue;
+        const Object* object = txn.find(file.id);
+        if (object == nullptr || object->content.whole() || object->draft) continue;
+        file.here = file.current = false;
+        file.cause = kNoRoomCause;
+      }
+    });
+    if (!looked) return looked;
+  }
+  return {};
 }
 
 }  // namespace
@@ -52,11 +70,12 @@ Result<Coverage> stock(const Context& context, const Caller& caller, Survey& sur
     if (fits) {
       files.push_back(&file);
     } else {
-      file.cause = "the cache is too small";
+      file.cause = kNoRoomCause;
     }
   }
   const auto done = fetch_files(context, caller, files, watch);
   if (!done) return done.error();
+  if (auto marked = mark_evicted(context, survey.files); !marked) return marked.error();
   Coverage coverage = coverage_of(survey);
   coverage.files_fetched = done->files_done;
   coverage.bytes_fetched = done->bytes_done;

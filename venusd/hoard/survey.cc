@@ -79,7 +79,7 @@ class Surveyor {
     }
     for (auto& [id, file] : files_) survey_.files.push_back(std::move(file));
     std::stable_sort(survey_.files.begin(), survey_.files.end(), [](const auto& a, const auto& b) {
-      return std::tie(b.priority, a.path) < std::tie(a.priority, b.path);
+      return std::tie(b.priority, b.here, a.path) < std::tie(a.priority, a.here, b.path);
     });
     return std::move(survey_);
   }

@@ -25,7 +25,8 @@ struct WantedFile {
 };
 
 struct Survey {
-  std::vector<WantedFile> files;  // Those that the user may read. The highest priority is first.
+  // Those that the user may read: the highest priority first, and within it those that are here.
+  std::vector<WantedFile> files;
   // Of those files, and of the directories whose future files are wanted too.
   std::map<ObjectId, std::int32_t> priorities;
   std::vector<ObjectId> passed;   // Anything else whose change could change the survey.

@@ -47,6 +47,7 @@ struct Packing {
       rescue::ManifestObject& entry = manifest.objects[id];
       entry = {.kind = object->kind, .volume = root.volume, .file = object->file};
       if (object->kind == Kind::kFile) entry.version = object->content_version;
+      if (object->server) entry.mode = object->server->mode;
       if (object->file == root.file) {
         entry.mount_path = txn.path(id);
       } else {

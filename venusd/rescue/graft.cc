@@ -125,6 +125,12 @@ class Grafter {
     Object& object = txn_.edit(local_.at(id));
     object.kind = claimed.kind;
     object.place = {local_.at(claimed.place.dir), claimed.place.name};
+    if (!object.file || claimed.kind != Kind::kFile) return;
+    // Replay restores it with this mode.
+    object.server = Status{.kind = Kind::kFile,
+                           .version = claimed.version.value_or(kUnknownVersion),
+                           .mode = claimed.mode.value_or(0600),
+                           .links = 1};
   }
 
   void shape(const Record& making) {
@@ -134,12 +140,7 @@ class Grafter {
     object.priority = priority;
     object.listed = making.op == Op::kMkdir;
     object.link_text = making.link_text;
-    if (making.op != Op::kMkdir) return;
-    const Object& parent = *txn_.find(making.at.dir);
-    const bool is_lost = parent.file && !parent.server;
-    const Identity who = identity_for(txn_, users_, caller_, parent);
-    txn_.tables().put_rights(making.author, making.object,
-                             is_lost ? right::kAll : rights_on(txn_, who, parent));
+    if (making.op == Op::kMkdir) txn_.tables().copy_rights(making.at.dir, making.object);
   }
 
   void fill(ObjectId id, const Author& author) {

@@ -128,6 +128,7 @@ void object_fields(auto& fields, auto& id, auto& object) {
   fields.text("name", object.place.name);
   fields.text("mount_path", object.mount_path);
   fields.version("version", object.version);
+  fields.number("mode", object.mode);
   fields.text("member", object.member);
 }
 

@@ -26,8 +26,9 @@ struct ManifestObject {
   // Where it was made or last seen on the server. A volume's root has a mount path instead.
   Place place;
   std::string mount_path;
-  std::optional<Version> version;  // That its content started from.
-  std::string member;              // The archive's member with its bytes, if it has one.
+  std::optional<Version> version;     // That its content started from.
+  std::optional<std::uint32_t> mode;  // On the server, as last seen.
+  std::string member;                 // The archive's member with its bytes, if it has one.
 };
 
 struct Manifest {

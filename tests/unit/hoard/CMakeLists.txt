@@ -1,0 +1,1 @@
+roamfs_unit_test(hoard roamfs_hoard roamfs_laptop)

@@ -1,0 +1,1 @@
+roamfs_unit_test(rescue roamfs_rescue roamfs_laptop)
