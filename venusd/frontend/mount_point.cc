@@ -91,7 +91,7 @@ Result<std::string> prepare_mount_point(const std::string& path) {
   }
   const std::optional<std::string> type = mount_type(folder);
   if (type == kModuleMountType) return folder;
-  if (type == "afs" || type == "fuse.afsd" || type == "fuse.AFS") {
+  if (type && (type == "afs" || type == "auristorfs" || type->starts_with("fuse"))) {
     return Error{EBUSY, fmt::format("another AFS client holds {}. Stop it (systemctl disable --now "
                                     "openafs-client), or choose another folder with --mount",
                                     escape(folder))};

@@ -130,8 +130,8 @@ void on_flush(fuse_req_t req, fuse_ino_t /*inode*/, fuse_file_info* file) {
   const ObjectId object = open->content->object();
   // A shell opens with O_TRUNC, duplicates and closes before the program has written a byte.
   // Storing then would show everyone an empty file.
-  const bool is_redirection =
-      open->write && open->content->is_only_truncated() && has_as_output(call.caller().pid, object);
+  const bool is_redirection = open->write && open->content->is_only_truncated() &&
+                              is_still_redirected(call.caller().pid, object);
   const Result<> flushed = is_redirection ? Result<>() : flush_file(call.server, *open, false);
   // The next holder of the lock must find the data on the server, so this comes second.
   static_cast<void>(call.server.locks.set(open->opener, object, {.owner = file->lock_owner}));

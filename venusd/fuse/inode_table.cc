@@ -16,6 +16,8 @@ std::chrono::steady_clock::time_point latest_lease_end() {
   return std::chrono::steady_clock::now() + 2 * kLongestLease;
 }
 
+bool is_hidden(const Node& node) { return (node.may & may::kStat) == 0 && !S_ISDIR(node.mode); }
+
 bool has_ended(std::chrono::steady_clock::time_point lease) {
   return lease < std::chrono::steady_clock::now();
 }
@@ -63,7 +65,7 @@ InodeTable::Leases& InodeTable::leases_in(Inode& dir) {
 NodeId InodeTable::inode_for(const Ticket& ticket, const Node& node) {
   // An inode shows its last status to whoever can name it, so one who may not see that gets
   // another.
-  const bool blind = (node.may & may::kStat) == 0 && !S_ISDIR(node.mode);
+  const bool blind = is_hidden(node);
   for (auto [at, end] = by_object_.equal_range(node.id); at != end && !blind; ++at) {
     Inode& inode = inodes_.at(at->second);
     if (inode.type != (node.mode & S_IFMT) || is_replaced(ticket, inode, node))
@@ -106,7 +108,8 @@ Told InodeTable::enter(const Ticket& ticket, const LeasedName& name,
     Inode& inode = inodes_.at(id);
     ++inode.lookups;
     inode.dir = name.dir;
-    told = tell(ticket, id, inode, *node);
+    const Node blank{.id = node->id, .mode = inode.type, .links = 1};
+    told = tell(ticket, id, inode, is_hidden(*node) ? blank : *node);
     public_lease = std::min(public_lease, told.status_lease);
   }
   Inode* dir = find(name.dir);

@@ -1,5 +1,6 @@
 #include "venusd/fuse/process.h"
 
+#include <fcntl.h>
 #include <fmt/core.h>
 
 #include <charconv>
@@ -32,11 +33,20 @@ bool is_being_killed(std::uint32_t pid) {
   return (pending & 1U << (SIGKILL - 1)) != 0;
 }
 
-bool has_as_output(std::uint32_t pid, ObjectId inode) {
-  const auto is_inode = [&](int fd) {
-    return proc_field(fmt::format("/proc/{}/fdinfo/{}", pid, fd), "ino:", 10) == raw(inode);
-  };
-  return is_inode(STDOUT_FILENO) || is_inode(STDERR_FILENO);
+bool is_still_redirected(std::uint32_t pid, ObjectId inode) {
+  // Shells keep descriptors that are not in use just above 9.
+  constexpr int kShellDescriptors = 16;
+  const std::uint64_t parent = proc_field(fmt::format("/proc/{}/status", pid), "PPid:", 10);
+  for (const std::uint64_t process : {std::uint64_t{pid}, parent}) {
+    for (int fd = STDOUT_FILENO; fd < kShellDescriptors; ++fd) {
+      const std::string info = fmt::format("/proc/{}/fdinfo/{}", process, fd);
+      if (proc_field(info, "ino:", 10) == raw(inode) &&
+          (proc_field(info, "flags:", 8) & O_ACCMODE) != O_RDONLY) {
+        return true;
+      }
+    }
+  }
+  return false;
 }
 
 }  // namespace roamfs::fuse

@@ -10,7 +10,7 @@ namespace roamfs::fuse {
 // True if a fatal signal is waiting for the thread to leave the kernel.
 bool is_being_killed(std::uint32_t pid);
 
-// True if the process's standard output or error is a file with this inode number.
-bool has_as_output(std::uint32_t pid, ObjectId inode);
+// True if the process or its parent has a low descriptor that writes to this inode number.
+bool is_still_redirected(std::uint32_t pid, ObjectId inode);
 
 }  // namespace roamfs::fuse

@@ -56,7 +56,7 @@ TEST(one_who_may_not_see_the_status_gets_an_inode_of_their_own) {
   PublicFile file;
   const NodeId seen = file.look_up().id;
   file.node.may = 0;
-  ck_assert(file.look_up().id != seen);
+  ck_assert(file.look_up().id != seen && file.look_up().node.size == 0);
   file.node.may = may::kStat;
   ck_assert(file.look_up().id == seen);
 }
