@@ -1,0 +1,108 @@
+"""A replay that is cut at any one RPC still ends with the same tree, and with no conflict."""
+
+import itertools
+
+import pytest
+
+ORDER = "/run/rx-fault"  # See tests/faults/rx_faults.cc.
+PRELOAD = {"LD_PRELOAD": "/opt/roamfs/lib/librx_faults.so"}
+FAULTS = ["lose-request", "lose-reply", "kill-before", "kill-after"]
+
+BEFORE = """
+mkdir from to empty moving
+for name in edited cut removed renamed replaced replacing changed linked from/moved; do
+    echo "old $name" >$name
+done
+ln linked linked.too
+touch -d 2001-01-01 * from/*
+"""
+
+# Every kind of record, on objects that the server has and on new ones.
+OFFLINE = """
+echo created >new
+mkdir made
+echo inside >made/inside
+ln -s new symlink
+ln changed hard.link
+echo more >>edited
+truncate -s 3 cut
+echo "stored in place" >linked
+rm removed
+rmdir empty
+mv renamed renamed.now
+mv replacing replaced
+mv from/moved to
+mv moving made
+chmod 600 changed
+touch -d 2002-02-02 changed
+"""
+
+# These keep their names throughout, so the server must always have one of their two contents.
+OLD_OR_NEW = ["edited", "cut", "replaced"]
+
+
+class Trips:
+    """Makes the same trip again and again, each time in a new directory."""
+
+    def __init__(self, laptop, colleague, volume, width):
+        self.laptop, self.colleague, self.root = laptop, colleague, volume.path
+        self.numbers = itertools.count()
+        laptop.run(BEFORE, cwd="/disk/local")
+        self.old = laptop.tree("/disk/local")
+        laptop.run(OFFLINE, cwd="/disk/local")
+        self.new = laptop.tree("/disk/local")
+        laptop.start("--server-timeout", "1s", "--replay-width", width, env=PRELOAD)
+        laptop.login()
+
+    def make(self, fault, call):
+        """Returns False if the replay had fewer calls, and so met no fault."""
+        laptop = self.laptop
+        place = f"{self.root}/{next(self.numbers)}"
+        laptop.run(f"mkdir {place}; cd {place}\n{BEFORE}\nafs disconnect\n{OFFLINE}")
+        expected = laptop.tree(place, metadata=True)
+
+        laptop.write(ORDER, f"{fault} {call}", "root")
+        first = laptop.afs("reconnect", status=None)
+        struck = laptop.exists(ORDER + ".struck")
+        assert first.returncode == 0 or (struck and first.returncode == 1), first
+        if struck and fault.startswith("kill"):
+            laptop.expect_daemon_end().wait()
+        for name in OLD_OR_NEW:
+            assert self.colleague.read_bytes(f"{place}/{name}") in (self.old[name], self.new[name])
+        laptop.run(f"rm -f {ORDER} {ORDER}.struck", user="root")
+        if not laptop.venusd.running:
+            laptop.start(env=PRELOAD)
+        self.finish_replay()
+
+        context = f"after {fault} at call {call}"
+        assert self.colleague.tree(place, metadata=True) == expected, context
+        assert laptop.tree(place, metadata=True) == expected, context
+        assert laptop.tree(place) == self.new, context
+        return struck
+
+    def finish_replay(self):
+        # On a loaded machine the short time-out can cut a replay too.
+        for _ in range(10):
+            replay = self.laptop.afs("reconnect", status=None)
+            if replay.returncode != 1:
+                break
+        replay.check()
+        assert self.laptop.afs_json("conflicts")["conflicts"] == []
+
+
+@pytest.mark.only("fuse")
+def test_a_few_rpcs(bare_laptop, colleague, volume):
+    trips = Trips(bare_laptop, colleague, volume, width=1)
+    for fault, call in zip(FAULTS, (5, 12, 19, 26)):
+        assert trips.make(fault, call)
+
+
+@pytest.mark.long
+@pytest.mark.only("fuse")
+@pytest.mark.parametrize("width", [1, 64])
+@pytest.mark.parametrize("fault", FAULTS)
+def test_each_rpc_in_turn(bare_laptop, colleague, volume, fault, width):
+    trips = Trips(bare_laptop, colleague, volume, width)
+    calls = next(call for call in itertools.count() if not trips.make(fault, call + 1))
+    print(f"{fault} at each of {calls} calls")
+    assert calls >= len(OFFLINE.strip().splitlines())
