@@ -6,9 +6,9 @@
 namespace roamfs::replay {
 namespace {
 
-// The server has no room for one more name, or gives no right to add one.
+// The server has no room for one more name, gives no right to add one, or links only to files.
 bool forbids_aside(int code) {
-  return code == EACCES || code == EDQUOT || code == ENOSPC || code == EFBIG;
+  return code == EACCES || code == EDQUOT || code == ENOSPC || code == EFBIG || code == EISDIR;
 }
 
 struct Aside {
@@ -53,7 +53,8 @@ Result<> put_back(Job& job, const Aside& aside, const Site& home) {
     });
     if (!noted) return noted;
   }
-  if (aside.entry.is_directory) return job.calls.rename(aside.site, *site, aside.entry).outcome();
+  if (aside.status->kind != Kind::kFile)
+    return job.calls.rename(aside.site, *site, aside.entry).outcome();
   // Unlike a rename, a link cannot replace anything.
   if (const Result<Made> made = job.calls.link(*site, aside.entry.file); !made) return made.error();
   return job.calls.remove(aside.site);
@@ -130,7 +131,10 @@ Result<> yield_name(Job& job, const Aside& aside, const Site& target) {
     assign(report->mutable_ours(), *site);
     *next.mutable_conflict() = *report;
     if (Result<> written = job.intend(next); !written) return written;
-    if (const auto made = job.calls.link(*site, job.intent.file()); !made) return made.error();
+    Result<> named = job.calls.link(*site, job.intent.file()).outcome();
+    if (named.code() == EISDIR)
+      named = job.calls.rename(target, *site, {job.intent.file()}).outcome();
+    if (!named) return named;
   }
   return job.calls.rename(aside.site, target, aside.entry).outcome();
 }

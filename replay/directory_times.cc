@@ -1,5 +1,6 @@
 #include <algorithm>
 #include <charconv>
+#include <set>
 
 #include "replay/chores.h"
 #include "replay/notes.h"
@@ -14,10 +15,25 @@ struct Stamp {
   Fid fid;
 };
 
-// Leaves out the directories whose records are still being sent or have yet to be tried.
+// The directories in which an unfinished step may have left hidden names.
+std::set<ObjectId> unsettled_directories(Ledger& ledger) {
+  std::set<ObjectId> dirs;
+  for (const Seq seq : ledger.pending()) {
+    const std::string& bytes = ledger.record(seq)->intent;
+    if (bytes.empty()) continue;
+    if (const auto intent = decode<state::Intent>(bytes))
+      dirs.insert(place_of(intent->place()).dir);
+  }
+  return dirs;
+}
+
+// Leaves out the directories that replay has yet to stamp again.
 std::vector<Stamp> due_stamps(Ledger& ledger) {
+  const std::vector<Note> notes = ledger.notes(Shelf::kReplay, kDirectoryTimePrefix);
+  if (notes.empty()) return {};
+  const std::set<ObjectId> unsettled = unsettled_directories(ledger);
   std::vector<Stamp> stamps;
-  for (const Note& note : ledger.notes(Shelf::kReplay, kDirectoryTimePrefix)) {
+  for (const Note& note : notes) {
     const auto wanted = decode<state::DirectoryTime>(note.value);
     if (!wanted) continue;
     const std::string_view digits =
@@ -26,9 +42,7 @@ std::vector<Stamp> due_stamps(Ledger& ledger) {
     std::from_chars(digits.data(), digits.data() + digits.size(), number);
     const auto dir = static_cast<ObjectId>(number);
     const auto facts = ledger.facts(dir);
-    const bool is_busy = std::ranges::any_of(ledger.records_within(dir), [&](Seq seq) {
-      return ledger.claimed(seq) || !ledger.record(seq)->held;
-    });
+    const bool is_busy = unsettled.contains(dir) || !ledger.records_within(dir).empty();
     if (facts && facts->fid) {
       if (!is_busy) stamps.push_back({note, *wanted, dir, *facts->fid});
     } else if (ledger.records_about(dir).empty()) {

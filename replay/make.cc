@@ -147,7 +147,7 @@ Result<> replay_make(Job& job) {
     if (subject.file == 0) return job.finish({.effect = Outcome::Effect::kDropped});
     const auto file = job.status(subject.file);
     if (!file) return file.error();
-    if (!*file)
+    if (!*file || (*file)->kind != Kind::kFile)
       return job.drop(report::Conflict::REFUSED, subject.at, 0, "the file to link to is gone");
     if ((*file)->parent != subject.at.dir && !job.is_dry_run()) return link_beside(job, **file);
   } else if (subject.record.op == Op::kCreate && subject.final_place) {

@@ -45,13 +45,15 @@ void note_directory_time(Ledger& ledger, ObjectId dir, const Record& record,
   } else if (found && !note.has_floor()) {
     note.set_floor(to_seconds(*found));
   }
-  const bool is_explicit = record.op == Op::kSetattr;
-  const std::int64_t mtime = to_seconds(is_explicit ? *record.attrs.mtime : record.time);
-  // A store changes no name, although staging it does.
-  if (record.op != Op::kStore && raw(record.seq) > note.seq()) {
+  // Neither a store nor a conflict's copy elsewhere changes a name that programs saw.
+  const bool is_named = changes_names(record.op) && (dir == record.at.dir || dir == record.to.dir);
+  const auto facts = ledger.facts(dir);
+  if (facts && (is_named || record.op == Op::kSetattr)) {
+    // A record that no program made, as one that settles a conflict, has not stamped it.
+    const bool is_unstamped =
+        is_named && facts->server && facts->server->mtime == facts->local.mtime;
     assign(&note, record.author);
-    note.set_seq(raw(record.seq));
-    note.set_mtime(mtime);
+    note.set_mtime(to_seconds(is_unstamped ? record.time : facts->local.mtime));
   }
   const std::string after = encode(note);
   if (after != before) ledger.put_note(Shelf::kReplay, key, after);

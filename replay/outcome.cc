@@ -95,7 +95,8 @@ void track_report(Ledger& ledger, const Record& done, const std::optional<Site>&
   std::optional<report::Conflict> conflict = find_conflict(ledger, key);
   if (!conflict) return;
   const Place disputed = place_of(conflict->disputed());
-  if (!to || by_hand || conflict->kind() == report::Conflict::NAME_TAKEN || to->place == disputed ||
+  const bool is_home = to && join_path(ledger.path(to->place.dir), to->name()) == conflict->path();
+  if (!to || by_hand || is_home || conflict->kind() == report::Conflict::NAME_TAKEN ||
       !later_than(done.seq, ledger.records_naming(disputed)).empty()) {
     return forget_conflict(ledger, key);
   }
@@ -170,7 +171,7 @@ void update_object(Ledger& ledger, const Subject& subject, const Outcome& outcom
   if (outcome.file != 0 && (subject.file == 0 || outcome.conflict)) {
     expect_attributes(ledger, record, {now.mode, now.mtime, now.owner, now.group});
   } else if (outcome.sent) {
-    expect_attributes(ledger, record, {.mtime = now.mtime});
+    expect_attributes(ledger, record, {.mode = record.attrs.mode, .mtime = now.mtime});
   }
 }
 

@@ -49,7 +49,7 @@ Result<> move_to(Job& job, const Site& target, const std::optional<Status>& vict
   const Entry moved{subject.file, subject.facts.kind == Kind::kDirectory};
   const bool stays_inside = subject.at.dir == target.dir;
   if (subject.at.place == target.place) return job.finish({});
-  if (!moved.is_directory && !victim && stays_inside)
+  if (subject.facts.kind == Kind::kFile && !victim && stays_inside)
     return relink(job, target, std::move(conflict));
 
   state::Intent intent = new_intent(state::Intent::MOVE, target, std::move(conflict));

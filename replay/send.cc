@@ -37,7 +37,7 @@ Result<> replay_setattr(Job& job) {
     case SetattrPlan::kDrop:
       return job.drop(report::Conflict::ATTRIBUTES_DROPPED, subject.at, subject.file, "");
     case SetattrPlan::kNothingToDo:
-      // A directory's mtime must still be noted, to outrank those of the records before this one.
+      // A directory's mtime must still be noted, or an earlier record's would be set afterwards.
       if (subject.facts.kind != Kind::kDirectory) return job.finish({.status = *found});
       break;
     case SetattrPlan::kApply:

@@ -1,0 +1,2 @@
+find_package(rapidcheck REQUIRED)
+roamfs_unit_test(replay roamfs_laptop roamfs_replay roamfs_programs rapidcheck)
