@@ -3,6 +3,7 @@
 #pragma once
 
 #include <check.h>
+#undef fail  // A macro of Check's, and a common name.
 
 #include <string>
 #include <string_view>

@@ -88,6 +88,7 @@ Result<> Cache::commit() {
   if (p.db->has_uncommitted_steps()) {
     if (auto synced = p.containers.sync(); !synced) return synced;
     p.containers.committing();
+    p.memory.leftovers.committing(p.tables.next_seq());
     for (auto& [seq, committed] : p.memory.direct) committed = true;
     p.wal_is_synced = false;
     for (;;) {
@@ -106,6 +107,8 @@ Result<> Cache::commit() {
   p.wal_is_synced = true;
   p.witness.saw(generation);
   for (const ContainerId id : retired) p.containers.remove(id);
+  lock.lock();
+  p.memory.leftovers.commit_is_durable();
   return {};
 }
 

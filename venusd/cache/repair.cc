@@ -10,6 +10,7 @@
 #include "venusd/log/log.h"
 #include "venusd/store/checksum.h"
 #include "venusd/store/damage.h"
+#include "venusd/store/salvage.h"
 #include "venusd/tables/tables.h"
 
 namespace roamfs {
@@ -37,6 +38,21 @@ void set_aside_record(Transaction& txn, DamageFolder& folder, const DamagedRecor
   require(
       txn,
       folder.keep_bytes(fmt::format("record-{}", raw(record.seq)), record.bytes, what).outcome());
+}
+
+// A missing name must not pass for a removed one, so its directory counts as not cached.
+void repair_entries(Transaction& txn) {
+  Database& db = txn.tables().db;
+  std::set<ObjectId> incomplete;
+  db.read("SELECT dir FROM entries WHERE object != 0 AND object NOT IN (SELECT id FROM objects)",
+          {}, [&](const sql::Row& row) { incomplete.insert(row.get<ObjectId>(0)); });
+  db.write("DELETE FROM entries WHERE object != 0 AND object NOT IN (SELECT id FROM objects)", {});
+  const bool read_whole = db.setting(std::string(kWholeTableSetting) + "entries") != 0;
+  each_object(txn, [&](const Object& dir) {
+    if (!dir.listed || !dir.file || (read_whole && !incomplete.contains(dir.id))) return;
+    txn.edit(dir.id).listed = false;
+    txn.edit(dir.id).content_version.reset();
+  });
 }
 
 // A free number below every record that needs the object.
@@ -84,7 +100,6 @@ void repair_tables(Transaction& txn, Disk& disk) {
     if (checksum(row.bytes(1), row.get(0)) != row.get(2)) damaged.push_back(row.get<ObjectId>(0));
   });
   for (const ObjectId id : damaged) db.write("DELETE FROM objects WHERE id = ?", {id});
-  db.write("DELETE FROM entries WHERE object != 0 AND object NOT IN (SELECT id FROM objects)", {});
 
   // What cannot be replayed for want of its volume or directory goes, and its bytes become strays.
   const std::vector<ObjectId> ids = txn.objects_after(ObjectId::kRoot, INT64_MAX);
@@ -95,16 +110,12 @@ void repair_tables(Transaction& txn, Disk& disk) {
     const bool has_volume = !txn.volume(object->volume).info.root.volume.cell.empty();
     if (!has_volume || (!object->file && txn.find(object->place.dir) == nullptr)) {
       txn.tables().objects.discard(id);
-      txn.tables().entries.repoint(id, ObjectId::kNone);
+
       continue;
     }
     for (const ContainerId container : ObjectTable::held_by(*object)) ++holders[container];
-    // Entries may be missing, and a missing name must not pass for a removed one.
-    if (object->listed && object->file) {
-      txn.edit(id).listed = false;
-      txn.edit(id).content_version.reset();
-    }
   }
+  repair_entries(txn);
   db.write("DELETE FROM containers", {});
   for (const auto& [container, count] : holders) {
     const auto file = disk.open(Containers::name(container));

@@ -48,6 +48,7 @@ void Transaction::rewrite(const Record& record) {
   Record copy = record;  // It may be the one that is erased.
   touch(*old);
   touch(copy);
+  memory_.leftovers.erased(*old);
   log_.erase(copy.seq);
   index(std::move(copy));
 }
@@ -56,6 +57,7 @@ void Transaction::erase(Seq seq) {
   const Record* old = log_.find(seq);
   if (old == nullptr) return;
   touch(*old);
+  memory_.leftovers.erased(*old);
   tables_.erase_record(seq);
   log_.erase(seq);
   set_claimed(seq, false);
@@ -185,9 +187,13 @@ std::vector<ObjectId> Transaction::finish() {
 void Transaction::tidy(ObjectId id) {
   const Object* object = find(id);
   if (object == nullptr || object->volume == VolumeKey::kNone) return;
-  if (object->kind == Kind::kDirectory && object->local_mtime && learnt_.contains(id) &&
-      !log_.mentions(id)) {
-    edit(id).local_mtime.reset();
+  // A directory with nothing left to send shows the server's mtime, as soon as that is heard.
+  if (object->kind == Kind::kDirectory && object->local_mtime && !log_.mentions(id)) {
+    if (learnt_.contains(id)) {
+      edit(id).local_mtime.reset();
+    } else {
+      distrust(id);
+    }
   }
   if (object->fate != Fate::kNamed && !places(id).empty()) {
     edit(id).fate = Fate::kNamed;

@@ -8,6 +8,7 @@
 
 #include "roamfs/journal.h"
 #include "venusd/cache/frozen_file.h"
+#include "venusd/cache/leftovers.h"
 #include "venusd/cache/promises.h"
 
 namespace roamfs {
@@ -32,6 +33,7 @@ struct Volatile {
   // Records that are being sent at once, and whether a commit has made them durable. If one has,
   // their intent must be made durable too, or a power cut would hide that they were sent.
   std::map<Seq, bool> direct;
+  Leftovers leftovers;
   std::map<ObjectId, Writers> writers;
   std::map<ContainerId, std::weak_ptr<FrozenFile>> frozen;
   std::map<ObjectId, std::vector<OwnStep>> early_steps;  // Told before the steps that precede them.

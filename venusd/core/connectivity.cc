@@ -116,6 +116,9 @@ Result<replay::Summary> Connectivity::reconnect(bool write_back, const replay::R
   if (auto chosen = choose(write_back ? Mode::kWriteBack : Mode::kConnected); !chosen) {
     return chosen.error();
   }
+  // The link may have been dead unnoticed, with breaks waiting for our next call.
+  context_.cache.promises().break_all();
+  context_.cache.revoke_all();
   auto summary = run(request);
   const bool was_stopped = request.stop != nullptr && *request.stop;
   if (summary && summary->records_left > 0 && was_stopped && sends(mode())) {

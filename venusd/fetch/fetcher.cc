@@ -1,5 +1,6 @@
 #include "venusd/fetch/fetcher.h"
 
+#include "replay/replayer.h"
 #include "roamfs/escape.h"
 #include "venusd/cache/promises.h"
 #include "venusd/fetch/access.h"
@@ -57,12 +58,17 @@ Result<> Fetcher::fetch_listing(const Asker& asker, ObjectId dir, const std::str
   if (auto looked = context_.cache.with(look); !looked || (is_current && is_fresh)) return looked;
   const Author& who = standing.who.author;
   const Ticket ticket = context_.cache.promises().ticket();
-  const auto listing = context_.remote(asker).list(who, *standing.fid);
+  auto listing = context_.remote(asker).list(who, *standing.fid);
   if (!listing) {
     if (auto stands = explain(ticket, who, dir, listing.error()); !stands || is_listed)
       return stands;
     return miss(context_, asker, listing.error(), dir, wanted_name);
   }
+  // What our own replay has staged or moved aside is no news about any object.
+  const std::string us = context_.cache.client_id();
+  std::erase_if(listing->entries, [&](const RemoteEntry& entry) {
+    return replay::is_staging_name(entry.name) && entry.name.find(us) != std::string::npos;
+  });
   return context_.cache.update([&](Transaction& txn) {
     const Object* object = txn.find(dir);
     if (object != nullptr && txn.fid(*object) == standing.fid) {

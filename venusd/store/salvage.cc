@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <array>
 #include <vector>
 
 #include "venusd/store/damage.h"
@@ -18,6 +19,11 @@ std::uint64_t size_of(Disk& disk, const std::string& name) {
   const auto file = disk.open(name);
   const auto state = file ? (*file)->state() : file.error();
   return state ? state->size : 0;
+}
+
+Result<> put_setting(sql::Connection& db, std::string_view key, bool value) {
+  const std::array<sql::Value, 2> values{key, value};
+  return db.run("INSERT OR REPLACE INTO settings VALUES (?, ?)", values);
 }
 
 Result<> copy_table(sql::Connection& from, sql::Connection& to, const std::string& table) {
@@ -40,9 +46,9 @@ Result<> copy_table(sql::Connection& from, sql::Connection& to, const std::strin
   };
   // A scan stops at a damaged page, so the rows beyond it are read from the other end.
   const std::string select = fmt::format("SELECT * FROM {} NOT INDEXED", table);
-  if (!from.run(select, {}, copy_row))
-    (void)from.run(select + " ORDER BY " + backwards, {}, copy_row);
-  return inserted;
+  const bool is_whole = static_cast<bool>(from.run(select, {}, copy_row));
+  if (!is_whole) (void)from.run(select + " ORDER BY " + backwards, {}, copy_row);
+  return inserted ? put_setting(to, std::string(kWholeTableSetting) + table, is_whole) : inserted;
 }
 
 Result<> build(Disk& disk, const char* schema) {
@@ -52,7 +58,7 @@ Result<> build(Disk& disk, const char* schema) {
   if (auto set = to->run_script("PRAGMA journal_mode = OFF"); !set) return set;
   if (auto made = Database::make_tables(*to, schema); !made) return made;
   std::vector<std::string> tables;
-  auto done = to->run("SELECT name FROM sqlite_schema WHERE type = 'table'", {},
+  auto done = to->run("SELECT name FROM sqlite_schema WHERE type = 'table' ORDER BY rowid", {},
                       [&](const sql::Row& row) { tables.emplace_back(row.bytes(0)); });
   if (done) done = to->run("BEGIN");
   if (size_of(disk, Database::kFile) > 0) {
@@ -62,8 +68,7 @@ Result<> build(Disk& disk, const char* schema) {
     }
   }
   if (!done) return done;
-  done = to->run("INSERT OR REPLACE INTO settings VALUES (?, 1)",
-                 {{sql::Value(std::string_view(kSalvagedSetting))}});
+  done = put_setting(*to, kSalvagedSetting, true);
   return done ? to->run("COMMIT") : done;
 }
 

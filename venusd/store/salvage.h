@@ -1,13 +1,17 @@
 // Rebuilds a damaged database from the rows that can still be read.
 #pragma once
 
+#include <string_view>
+
 #include "roamfs/result.h"
 #include "venusd/os/disk.h"
 
 namespace roamfs {
 
-// The setting that a rebuilt database carries until its rows have been made consistent.
-inline constexpr const char* kSalvagedSetting = "salvaged";
+// The settings that a rebuilt database carries until its rows have been made consistent. The second
+// is followed by the name of a table that was read to its end.
+inline constexpr std::string_view kSalvagedSetting = "salvaged";
+inline constexpr std::string_view kWholeTableSetting = "salvaged whole: ";
 
 // Has the next start rebuild the database.
 void request_salvage(Disk& disk);

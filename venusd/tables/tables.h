@@ -35,6 +35,7 @@ class Tables {
   void save_counters();
   ObjectId new_object_id() { return ObjectId{next_object_++}; }
   Seq new_seq() { return Seq{next_seq_++}; }
+  Seq next_seq() const { return Seq{next_seq_}; }
   std::uint64_t next_use() { return next_use_++; }
   // Call after Database::end_step.
   void end_step(bool stands);

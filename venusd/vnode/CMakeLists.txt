@@ -1,1 +1,1 @@
-roamfs_library(roamfs_vnode roamfs_fetch roamfs_replay)
+roamfs_library(roamfs_vnode roamfs_fetch)

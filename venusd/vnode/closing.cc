@@ -14,7 +14,8 @@ Result<> Files::store(const Caller& caller, ObjectId id, bool written) {
   return mutations_.apply(
       [&](Transaction& txn) -> Result<Record> {
         const Object* file = txn.find(id);
-        if (file == nullptr || !file->draft) return Record{};
+        // A stream's window does not outlive the daemon.
+        if (file == nullptr || !file->draft) return written ? Result<Record>(Error{EIO}) : Record{};
         if (!written && !Drafts::modified(txn, *file)) return Record{};
         auto record = context_.cache.drafts().promote(txn, id);
         if (!record) return record;

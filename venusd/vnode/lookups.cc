@@ -109,7 +109,6 @@ Result<DirListing> Lookups::list(const Caller& caller, ObjectId dir) {
     const ObjectId above = shown != nullptr ? shown_parent(txn, *shown) : ObjectId::kRoot;
     DirListing found{*node, {{".", dir, DT_DIR}, {"..", above, DT_DIR}}};
     for (NamedObject& entry : txn.entries(*real)) {
-      if (replay::is_staging_name(entry.name)) continue;
       found.entries.push_back(
           {std::move(entry.name), entry.object, entry_type(txn.find(entry.object))});
     }

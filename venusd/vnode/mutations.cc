@@ -24,8 +24,10 @@ void stamp_directories(Transaction& txn, const Record& record) {
   }
 }
 
-// If a power cut could leave the cache with the version that a half-done store has ruined.
+// If a power cut could bring back a record that would undo this one, or leave the cache with the
+// version that a half-done store has ruined.
 bool needs_durable_intent(Transaction& txn, const Record& record, const Object& object) {
+  if (txn.memory().leftovers.concern(record)) return true;
   return record.op == Op::kStore && ((object.server && object.server->size > 0) ||
                                      txn.containers().may_be_durable(object.content.container));
 }

@@ -141,7 +141,8 @@ Result<Changed> Names::link(const Caller& caller, const Place& place, ObjectId f
     const Object* object = txn.find(file);
     if (object == nullptr || object->fate != Fate::kNamed) return Error{ENOENT};
     if (auto free = check_free(txn, site->place); !free) return free.error();
-    if (object->kind == Kind::kDirectory || object->kind == Kind::kMountPoint) return Error{EPERM};
+    if (object->kind != Kind::kFile)
+      return Error{object->kind == Kind::kUnknown ? ENETDOWN : EPERM};
     if (txn.parent(*object) != site->place.dir) return Error{EXDEV};
     const auto standing = check_site(txn, caller, *site, right::kInsert);
     if (!standing) return standing.error();

@@ -1,0 +1,1 @@
+roamfs_unit_test(core roamfs_laptop)
