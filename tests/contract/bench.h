@@ -4,7 +4,6 @@
 #include <condition_variable>
 #include <mutex>
 #include <set>
-#include <source_location>
 #include <string>
 
 #include "tests/contract/site.h"
@@ -16,8 +15,7 @@ using test::expect_eq;
 using test::must;
 
 template <typename T>
-void expect_error(const Result<T>& result, int code,
-                  const std::source_location& where = std::source_location::current()) {
+void expect_error(const Result<T>& result, int code, const test::Where& where = {}) {
   if (result.code() == code) return;
   test::fail_at((result ? "success"
                         : result.error().describe() + " (" + std::to_string(result.code()) + ")") +

@@ -131,5 +131,18 @@ TEST(a_rename_refuses_loops_other_kinds_and_full_directories) {
   expect_eq(bench.names(bench.dir), "a empty");
 }
 
+// A real server forgets to delete it, and would take new files into it that no one could reach.
+TEST(a_directory_that_a_rename_replaced_is_gone) {
+  Bench bench;
+  bench.subdir("d");
+  const Fid replaced = bench.subdir("e");
+  const Renamed renamed = must(bench.remote.rename(alice(), bench.dir, "d", bench.dir, "e"));
+  ck_assert_msg(renamed.to_dir.links == 4, "the server still counts it in its parent");
+  expect_error(bench.remote.status(alice(), replaced), remote_error::kObjectGone);
+  expect_error(bench.remote.list(alice(), replaced), remote_error::kObjectGone);
+  const auto bulk = must(bench.remote.statuses(alice(), replaced.volume, {&replaced.file, 1}));
+  expect_error(bulk[0], remote_error::kObjectGone);
+}
+
 }  // namespace
 }  // namespace roamfs::contract

@@ -312,6 +312,7 @@ Result<Renamed> Volume::rename(Visit& visit, std::uint64_t from_dir, const std::
   }
 
   if (replaces) drop_name(visit, **to, to_name);
+  if (replaces && directory) ++(*to)->links;  // OpenAFS goes on counting it.
   (*from)->entries.erase(from_name);
   (*to)->entries[to_name] = file;
   entries_changed(visit, from_dir);
