@@ -74,9 +74,10 @@ Result<Status> FileClient::call_for_status(const Author& who, const Fid& fid, co
 }
 
 Result<Status> FileClient::status(const Author& who, const Fid& fid) {
-  return call_for_status(who, fid, {"FetchStatus"}, [](auto* rx, AFSFid* object, WireReply& out) {
-    return RXAFS_FetchStatus(rx, object, &out.status, &out.promise, &out.sync);
-  });
+  return unless_replaced(
+      call_for_status(who, fid, {"FetchStatus"}, [](auto* rx, auto* object, auto& out) {
+        return RXAFS_FetchStatus(rx, object, &out.status, &out.promise, &out.sync);
+      }));
 }
 
 Result<std::vector<Result<Status>>> FileClient::statuses(const Author& who, const VolumeId& volume,
@@ -107,9 +108,9 @@ Result<std::vector<Result<Status>>> FileClient::statuses(const Author& who, cons
   if (!reply) return reply.error();
   for (std::size_t index = 0; index < fids.size(); ++index) {
     const AFSFetchStatus& entry = found->AFSBulkStats_val[index];
-    results.push_back(entry.errorCode == 0
-                          ? status_beside(*reply, entry, promises->AFSCBs_val[index])
-                          : error_of(static_cast<afs_int32>(entry.errorCode)));
+    results.push_back(entry.errorCode == 0 ? unless_replaced(status_beside(
+                                                 *reply, entry, promises->AFSCBs_val[index]))
+                                           : error_of(static_cast<afs_int32>(entry.errorCode)));
   }
   return results;
 }

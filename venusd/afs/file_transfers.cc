@@ -87,10 +87,11 @@ Result<LinkText> FileClient::fetch_whole(const Author& who, const Fid& fid, std:
 Result<Listing> FileClient::list(const Author& who, const Fid& dir) {
   if (vnode_of(dir.file) % 2 == 0) return Error{ENOTDIR, ""};
   const auto pages = fetch_whole(who, dir, kMaxDirectoryBytes);
-  if (!pages) return pages.error();
+  const auto status = pages ? unless_replaced(pages->status) : pages.error();
+  if (!status) return status.error();
   auto content = parse_directory_pages(pages->text);
   if (!content) return content.error();
-  Listing listing{pages->status, std::move(content->entries)};
+  Listing listing{*status, std::move(content->entries)};
   if (dir.file != kVolumeRoot) listing.status.parent = content->parent;
   return listing;
 }

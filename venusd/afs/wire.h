@@ -83,4 +83,13 @@ inline Result<Status> from_wire(const WireReply& reply) {
   return status;
 }
 
+// A server does not delete a directory that a rename replaces. It takes one link away, and goes on
+// serving it and making files in it, where no path leads.
+inline Result<Status> unless_replaced(Result<Status> status) {
+  if (status && status->kind == Kind::kDirectory && status->links < 2) {
+    return Error{remote_error::kObjectGone, ""};
+  }
+  return status;
+}
+
 }  // namespace roamfs
