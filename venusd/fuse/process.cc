@@ -28,9 +28,16 @@ std::uint64_t proc_field(const std::string& path, std::string_view label, int ba
 }  // namespace
 
 bool is_being_killed(std::uint32_t pid) {
-  // The kernel turns every fatal signal into a SIGKILL for each thread.
-  const std::uint64_t pending = proc_field(fmt::format("/proc/{}/status", pid), "SigPnd:", 16);
-  return (pending & 1U << (SIGKILL - 1)) != 0;
+  const auto signals = [path = fmt::format("/proc/{}/status", pid)](std::string_view label) {
+    return proc_field(path, label, 16);
+  };
+  std::uint64_t fatal = signals("SigPnd:") | signals("ShdPnd:");
+  for (const char* kept_off : {"SigBlk:", "SigIgn:", "SigCgt:"}) fatal &= ~signals(kept_off);
+  for (const int harmless :
+       {SIGCHLD, SIGCONT, SIGSTOP, SIGTSTP, SIGTTIN, SIGTTOU, SIGURG, SIGWINCH}) {
+    fatal &= ~(std::uint64_t{1} << (harmless - 1));
+  }
+  return fatal != 0;
 }
 
 bool is_still_redirected(std::uint32_t pid, ObjectId inode) {
