@@ -172,6 +172,11 @@ Result<> orphan(Job& job, const std::string& cause, bool locally) {
   auto report = job.conflict(report::Conflict::ORPHANED, origin->site, 0);
   if (!report) return report.error();
   report->set_cause(cause.empty() ? "its directory is gone" : cause);
+  if (!cause.empty() && subject.record.op == Op::kStore && subject.record.expected) {
+    // The edit was refused, so what it started from should still be there, and has been seen.
+    report->set_their_file(subject.file);
+    assign(report->mutable_their_version(), *subject.record.expected);
+  }
   report->set_root(subject.facts.volume.root.file);
   for (const std::string& name : origin->dirs) report->add_origin(name);
   if (job.is_dry_run()) return job.finish({.conflict = *report});

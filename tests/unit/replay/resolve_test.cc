@@ -121,6 +121,17 @@ TEST(an_orphan_moves_back_into_directories_that_are_made_again) {
             "oursours");
 }
 
+TEST(a_refused_edit_moves_back_at_the_first_try) {
+  Trip trip("d=<dir> d/a=old");
+  must(trip.laptop.write("d/a", "ours"));
+  must(trip.colleague.set_acl("d",
+                              {{{"bob", right::kAll}, {"alice", right::kLookup | right::kRead}}}));
+  must(trip.laptop.reconnect());
+  must(trip.colleague.set_acl("d", {{{"bob", right::kAll}, {"alice", right::kAll}}}));
+  must(trip.laptop.core().replayer().resolve(trip.conflicts().front().key(), Choice::kMine));
+  expect_eq(must(trip.colleague.read("d/a")) + trip.reports(), "ours");
+}
+
 TEST(rules_merge_join_and_renumber_at_replay) {
   Quarrel merged("x\n2\n3\n", "1\n2\ny\n");
   must(merged.add_rule("a", report::ResolverRule::MERGE));
