@@ -70,6 +70,22 @@ Result<std::vector<Conflict>> chosen_conflicts(const Arguments& arguments) {
                                    name, count_of(all.size(), "conflict"), name)};
 }
 
+// The author can put anything at the path of a local orphan, so no one else reads it for them.
+Result<InputFile> open_local_orphan(const Conflict& conflict) {
+  if (conflict.uid() == ::geteuid()) return InputFile::open(conflict.ours_path());
+  return Error{EPERM, fmt::format("only its author, uid {}, can take {} back", conflict.uid(),
+                                  escape(conflict.ours_path()))};
+}
+
+Result<> add_local_orphan(const Conflict& conflict, Versions& versions) {
+  const auto file = open_local_orphan(conflict);
+  const auto content = file ? file->rest() : file.error();
+  if (content.code() == EISDIR || content.code() == ENOENT) return {};
+  if (!content) return content.error();
+  const Result<> begun = versions.begin(control::Part::SIDE_OURS);
+  return begun ? versions.append(*content) : begun;
+}
+
 Result<std::unique_ptr<Versions>> fetch_versions(const Arguments& arguments,
                                                  const Conflict& conflict) {
   const std::string& path = conflict.path();
@@ -84,6 +100,9 @@ Result<std::unique_ptr<Versions>> fetch_versions(const Arguments& arguments,
       .data = [&](std::string_view bytes) { return (*versions)->append(bytes); }};
   const auto reply = ask(arguments, request, std::nullopt, Follow::kNo, listeners);
   if (!reply) return reply.error();
+  if (conflict.ours_is_local()) {
+    if (auto added = add_local_orphan(conflict, **versions); !added) return added.error();
+  }
   return versions;
 }
 
@@ -119,8 +138,7 @@ Result<Settlement> send_choice(const Arguments& arguments, const Conflict& confl
 }
 
 Result<Settlement> send_content(const Arguments& arguments, const Conflict& conflict,
-                                const std::string& path) {
-  const auto file = InputFile::open(path);
+                                const Result<InputFile>& file) {
   if (!file) return file.error();
   return send_choice(arguments, conflict, ResolveRequest::CHOICE_CONTENT,
                      {.input = [&] { return file->next(); }});
@@ -130,12 +148,7 @@ Result<Settlement> settle(const Arguments& arguments, const Conflict& conflict, 
   if (choice != ResolveRequest::CHOICE_MINE || !conflict.ours_is_local()) {
     return send_choice(arguments, conflict, choice);
   }
-  // The author can put anything at that path, so no one else reads it for them.
-  if (conflict.uid() != ::geteuid()) {
-    return Error{EPERM, fmt::format("only its author, uid {}, can move {} back", conflict.uid(),
-                                    escape(conflict.ours_path()))};
-  }
-  auto settled = send_content(arguments, conflict, conflict.ours_path());
+  auto settled = send_content(arguments, conflict, open_local_orphan(conflict));
   if (!settled) return settled;
   for (Settlement::Outcome& outcome : *settled->mutable_outcomes()) {
     outcome.set_text("copied yours back. You can remove " + escape(conflict.ours_path()));
@@ -149,7 +162,7 @@ Result<Settlement> settle_by_hand(const Arguments& arguments, const Conflict& co
   if (!versions) return versions.error();
   const auto path = merge_with_tool(tool, **versions);
   if (!path) return path.error();
-  auto settled = send_content(arguments, conflict, *path);
+  auto settled = send_content(arguments, conflict, InputFile::open(*path));
   if (settled) return settled;
   (*versions)->keep();
   return Error{settled.code(),

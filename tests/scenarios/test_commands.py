@@ -128,7 +128,7 @@ def test_offline_work_is_listed_shown_undone_and_sent(laptop, colleague, volume)
 def test_a_held_change_gives_status_1_and_its_cause(laptop, volume):
     laptop.listdir()
     laptop.afs("disconnect")
-    laptop.write("big", bytes(300_000))
+    laptop.write("big", bytes(2 << 20))
     volume.set_quota(100)
     assert "quota" in laptop.afs("reconnect", status=1).stdout.lower()
     assert "quota" in laptop.afs_json("log")["records"][-1]["held"].lower()
@@ -177,6 +177,9 @@ def test_each_way_to_resolve(laptop, colleague):
     assert "is mine.ren. Next: afs resolve mine\n  Changed by" in laptop.afs("conflicts").stdout
     assert "-1\n+one\n 2\n-three\n+3\nChoose with" in laptop.afs("resolve", "mine").stdout
 
+    colleague.write("mine", "once more")
+    assert refusal(laptop, "resolve", "--mine", "mine").startswith("afs: mine: it has changed")
+    assert colleague.read("mine") == "once more"
     laptop.afs("resolve", "--mine", "mine")
     laptop.afs("resolve", "--theirs", "theirs.ren")
     assert laptop.afs_json("resolve", "--merge", "merge")["outcomes"][0]["settled"]
@@ -207,6 +210,7 @@ def test_an_orphan_on_the_local_disk_moves_back(laptop, colleague, volume):
     volume.grant("alice", "all", "d")
     assert "only its author" in refusal(laptop, "resolve", "--mine", conflict["ours_path"],
                                         user="root")
+    assert "-old\n+new\n" in laptop.afs("resolve", "--diff", "d/file").stdout
     laptop.afs("resolve", "--mine", conflict["ours_path"])
     assert colleague.tree("d") == {"file": b"new\n"}
 

@@ -29,9 +29,10 @@ Result<report::Conflict> own_conflict(const Call& call, const std::string& key) 
   });
 }
 
-// What replay says in words stands. A bare errno gets the path and the cure.
+// Replay's words follow the path. A bare errno is put into words first.
 Error about_conflict(const Call& call, const report::Conflict& conflict, const Error& error) {
-  return error.message.empty() ? call.explain(conflict.path(), error) : error;
+  if (error.message.empty()) return call.explain(conflict.path(), error);
+  return {error.code, fmt::format("{}: {}", escape(call.shown(conflict.path())), error.message)};
 }
 
 Result<replay::Choice> choice_of(const ResolveRequest& request) {
