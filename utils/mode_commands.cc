@@ -21,6 +21,13 @@ void print_mode(control::Mode mode) {
   }
 }
 
+void print_mode_after(const control::Replay& replay) {
+  if (replay.dry_run()) return;
+  if (replay.silent_cells().empty() || replay.interrupted()) return print_mode(replay.mode());
+  say("The mode is {}, and changes are sent as soon as the server answers.",
+      mode_word(replay.mode()));
+}
+
 void warn_of(const control::Readiness& readiness) {
   const std::string warning = paint(Colour::kYellow, "Warning:");
   const control::Coverage& coverage = readiness.coverage();
@@ -56,7 +63,7 @@ Result<Exit> run_reconnect(const Arguments& arguments) {
   if (!reply) return reply.error();
   if (!printed_as_json(arguments, reply->replay())) {
     print_replay(reply->replay());
-    if (!reply->replay().dry_run()) print_mode(reply->replay().mode());
+    print_mode_after(reply->replay());
   }
   return exit_after(reply->replay());
 }

@@ -12,6 +12,8 @@
 #include "roamfs/path.h"
 #include "roamfs/relative_path.h"
 #include "roamfs/shell_word.h"
+#include "roamfs/text.h"
+#include "utils/bind_mounts.h"
 
 namespace roamfs::cli {
 namespace {
@@ -57,6 +59,9 @@ Result<std::string> path_below(const std::string& mount, const std::string& type
   const auto path = absolute_path(typed, follow);
   if (!path) return path.error();
   if (path_within(*path, mount)) return path->substr(std::min(path->size(), mount.size() + 1));
+  if (const auto table = read_text_file("/proc/self/mountinfo")) {
+    if (auto below = through_bind_mount(*table, mount, *path)) return *std::move(below);
+  }
   // A symlink outside the mount, such as ~/thesis, can only mean what it leads to.
   if (follow == Follow::kNo) return path_below(mount, typed, Follow::kYes);
   return Error{EXDEV,

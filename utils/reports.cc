@@ -23,7 +23,7 @@ void print_sent(const Replay& replay) {
   const std::string sent = describe_changes(replay.changes_sent(), replay.bytes_sent());
   if (replay.dry_run() && !replay.plan().empty()) {
     print_records(replay.plan());
-    say("Would send {}.", sent);
+    if (replay.changes_sent() > 0) say("Would send {}.", sent);
   } else if (replay.changes_sent() > 0) {
     say("Sent {}.", sent);
   } else if (replay.left().changes() == 0 && !replay.interrupted()) {
@@ -89,7 +89,6 @@ std::string describe_changes(std::uint64_t changes, std::uint64_t bytes) {
 void print_next(std::string_view step) { say("{} {}", paint(Colour::kBold, "Next:"), step); }
 
 void print_records(const google::protobuf::RepeatedPtrField<LogRecord>& records) {
-  const bool timed = records[0].time() != 0;
   const bool mixed = std::ranges::any_of(
       records, [&](const LogRecord& record) { return record.uid() != records[0].uid(); });
   std::vector<std::vector<std::string>> rows = {{"SEQ", "TIME", "UID", "CHANGE", "SIZE", "PATH"}};
@@ -103,7 +102,6 @@ void print_records(const google::protobuf::RepeatedPtrField<LogRecord>& records)
   }
   for (auto& row : rows) {
     if (!mixed) row.erase(row.begin() + 2);
-    if (!timed) row.erase(row.begin() + 1);
   }
   print_table(rows);
 }

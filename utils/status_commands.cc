@@ -29,10 +29,11 @@ std::string describe_mode(const Status& status) {
 
 std::vector<std::string> describe_servers(const Status& status) {
   if (status.mode() == control::MODE_DISCONNECTED) return {"not contacted while disconnected"};
+  if (!status.link_up()) return {"out of reach"};
   std::vector<std::string> lines;
   for (const control::ServerInfo& server : status.servers()) {
     if (server.up() && !server.file_server()) continue;
-    lines.push_back(fmt::format("{} ({} server of {}) {}", server.address(),
+    lines.push_back(fmt::format("{}:{} ({} server of {}) {}", server.address(), server.port(),
                                 server.file_server() ? "file" : "database", escape(server.cell()),
                                 server.up() ? "is up" : paint(Colour::kRed, "does not answer")));
   }

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 
 import pytest
@@ -116,6 +117,7 @@ def test_offline_work_is_listed_shown_undone_and_sent(laptop, colleague, volume)
     laptop.afs("sync", "removed")
     assert colleague.listdir() == ["docs", "edited"] and colleague.listdir("docs") == ["moved"]
     forecast = laptop.afs_json("reconnect", "--dry-run")
+    assert forecast["plan"] == laptop.afs_json("log")["records"]
     assert forecast["mode"] == "disconnected" and colleague.listdir("docs") == ["moved"]
     done = laptop.afs_json("reconnect")
     assert done["mode"] == "connected" and done["changes_sent"] == forecast["changes_sent"] > 0
@@ -271,7 +273,8 @@ def test_pins_priorities_lists_and_misses(laptop, colleague):
     colleague.write_tree({"thesis/a": "a", "papers/b": "bb", "used": "ccc", "far": "dddd"})
     laptop.run(["ln", "-s", laptop.path("thesis"), "/home/alice/thesis"])
     assert "Next: afs pin thesis" in laptop.afs("ready", "thesis", status=1).stdout
-    assert laptop.afs_json("pin", "/home/alice/thesis")["bytes"] == 1
+    assert re.search(r"\[[#-]+\] \d+/\d+ files.*Pinned 1 file",
+                     on_a_terminal(laptop, "pin", "/home/alice/thesis")[1])
     laptop.afs("hoard", "add", "--priority", 500, "papers")
     assert "1000" in refusal(laptop, "hoard", "add", "--priority", 5000, "papers")
     assert laptop.afs("hoard", "record", "--", "cat", "used").stdout.startswith("cccPinned")
@@ -315,6 +318,18 @@ def test_work_is_exported_with_and_without_the_daemon(laptop, colleague, new_lap
     assert colleague.tree() == {"work": b"precious"}
     again = other.afs_json("import", "-", input=laptop.read_bytes("/disk/local/a.tar"))
     assert again["changes"] == 0 and again["already_known"] > 0
+
+
+def test_a_bind_mount_leads_into_afs(laptop, volume):
+    volume.grant("system:anyuser", "l")
+    laptop.run("mkdir home; touch home/file")
+    laptop.run(["sh", "-ec", 'mkdir /home/bound; mount --bind "$0" /home/bound', laptop.path(".")],
+               user="root")
+    try:
+        status = laptop.afs_json("status", "home/file", cwd="/home/bound")
+    finally:
+        laptop.run("umount /home/bound; rmdir /home/bound", user="root")
+    assert status["path"]["path"] == laptop.path("home/file")
 
 
 def test_acl_and_quota(laptop, volume):
@@ -369,3 +384,14 @@ def test_bash_completes_commands_options_and_files(bare_laptop, request):
     assert complete("hoard", "re") == ["remove", "record"]
     assert complete("reconnect", "--d") == ["--dry-run"]
     assert complete("pin", "") == ["two words"]
+
+
+@pytest.mark.only("fuse")
+def test_zsh_completes_commands_options_and_files(bare_laptop, request):
+    script = (request.config.rootpath.parent / "utils/completion/_afs").read_text()
+    bare_laptop.write_tree({"/disk/local/zsh/_afs": script, "/disk/local/zsh/two words": ""})
+    shell = bare_laptop.spawn(["script", "-qec", "zsh -f", "/dev/null"], cwd="/disk/local/zsh")
+    shell.send('fpath+=($PWD); autoload compinit; compinit -u -D; afs() { echo "got:${*}:" }\n')
+    for typed, meant in [("reco\t--d\t", "reconnect --dry-run"), ("pin t\t", "pin two words")]:
+        shell.send(f"afs {typed}\n")
+        shell.wait_for_output(f"got:{meant}:")

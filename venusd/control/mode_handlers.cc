@@ -29,16 +29,16 @@ replay::Request watched_run(const Call& call) {
   return run;
 }
 
-void report_forecast(const Call& call, const replay::Summary& summary, Replay& report) {
+void report_forecast(const Call& call, Ledger& ledger, const replay::Summary& summary,
+                     Replay& report) {
   Pending& left = *report.mutable_left();
   for (const replay::Forecast& step : summary.plan) {
     if (!call.may_see(step.uid)) continue;
-    LogRecord& entry = *report.add_plan();
-    entry.set_seq(raw(step.seq));
-    entry.set_op(wire(step.op));
-    entry.set_path(call.absolute(step.path));
+    const Record* record = ledger.record(step.seq);
+    if (record == nullptr) continue;
+    LogRecord& entry = *report.add_plan() = record_info(call, ledger, *record);
     entry.set_bytes(step.bytes);
-    entry.set_uid(raw(step.uid));
+    entry.clear_held();
     if (step.held) {
       entry.set_held(printable(step.held->describe()));
       note_held(left, *step.held);
@@ -97,8 +97,8 @@ Result<> report_run(const Call& call, const Result<replay::Summary>& summary, co
   report.set_interrupted(call.session.stopping());
   report_silence(call, report);
   if (report.dry_run()) {
-    report_forecast(call, *summary, report);
-    return {};
+    return call.core().cache().transact(
+        [&](Ledger& ledger) { report_forecast(call, ledger, *summary, report); });
   }
   report.set_changes_sent(summary->sent.records_done);
   report.set_bytes_sent(summary->sent.bytes_done);

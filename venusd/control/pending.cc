@@ -26,8 +26,8 @@ std::string path_of(Ledger& ledger, const Record& record) {
 }
 
 bool concerns(Ledger& ledger, const Record& record, const Target& target) {
-  return target.path.empty() || target.covers(path_of(ledger, record)) ||
-         target.covers(ledger.path(record.object)) ||
+  return target.path.empty() || (target.object && *target.object == record.object) ||
+         target.covers(path_of(ledger, record)) || target.covers(ledger.path(record.object)) ||
          (record.op == Op::kRename && target.covers(path_of(ledger, record.to)));
 }
 
@@ -56,6 +56,21 @@ std::uint64_t bytes_carried(Ledger& ledger, const Record& record) {
 }
 
 }  // namespace
+
+LogRecord record_info(const Call& call, Ledger& ledger, const Record& record) {
+  LogRecord entry;
+  entry.set_seq(raw(record.seq));
+  entry.set_op(wire(record.op));
+  entry.set_path(call.absolute(path_of(ledger, record)));
+  if (record.op == Op::kRename) entry.set_new_path(call.absolute(path_of(ledger, record.to)));
+  entry.set_bytes(bytes_carried(ledger, record));
+  entry.set_time(wire(record.time));
+  entry.set_uid(raw(record.author.uid));
+  entry.set_author(record.author.name);
+  entry.set_in_doubt(!record.intent.empty());
+  if (record.held) entry.set_held(printable(record.held->describe()));
+  return entry;
+}
 
 void note_held(Pending& pending, const Error& cause) {
   pending.set_held(pending.held() + 1);
@@ -111,17 +126,7 @@ Result<> serve_log(const Call& call, RecordList& report) {
   const auto list = [&](Ledger& ledger, const Record& record) {
     if (!call.may_see(record.author.uid) || !concerns(ledger, record, *target)) return;
     any = true;
-    LogRecord& entry = *report.add_records();
-    entry.set_seq(raw(record.seq));
-    entry.set_op(wire(record.op));
-    entry.set_path(call.absolute(path_of(ledger, record)));
-    if (record.op == Op::kRename) entry.set_new_path(call.absolute(path_of(ledger, record.to)));
-    entry.set_bytes(bytes_carried(ledger, record));
-    entry.set_time(wire(record.time));
-    entry.set_uid(raw(record.author.uid));
-    entry.set_author(record.author.name);
-    entry.set_in_doubt(!record.intent.empty());
-    if (record.held) entry.set_held(printable(record.held->describe()));
+    *report.add_records() = record_info(call, ledger, record);
   };
   const auto send_piece = [&] {
     Reply piece;

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "roamfs/control.pb.h"
+#include "roamfs/journal.h"
 #include "roamfs/report.pb.h"
 #include "roamfs/result.h"
 #include "venusd/control/call.h"
@@ -16,6 +17,8 @@ Result<std::vector<report::Conflict>> open_conflicts(const Call& call, const Tar
 
 // The target's object. For a path that was removed or renamed away here, the one that it named.
 Result<ObjectId> pending_object(const Call& call, const Target& target);
+
+LogRecord record_info(const Call& call, Ledger& ledger, const Record& record);
 
 // Counts one more held change, and notes its cause if that is new.
 void note_held(Pending& pending, const Error& cause);

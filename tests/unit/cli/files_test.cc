@@ -3,6 +3,7 @@
 #include "roamfs/shell_word.h"
 #include "roamfs/text.h"
 #include "tests/unit/cli/scratch_folder.h"
+#include "utils/bind_mounts.h"
 #include "utils/local_files.h"
 #include "utils/merge_tool.h"
 #include "utils/paths.h"
@@ -53,6 +54,22 @@ TEST(a_path_outside_the_mount_is_refused) {
   ck_assert_int_eq(mount.below(mount.folder / "afs2").code(), EXDEV);
   ck_assert_int_eq(mount.below("/..").code(), EXDEV);
   ck_assert_int_eq(mount.below("").code(), ENOENT);
+}
+
+TEST(a_bind_mount_leads_into_afs) {
+  const auto below = [](const std::string& path) {
+    return cli::through_bind_mount(
+               "1 1 8:1 / / rw - ext4 /dev/sda1 rw\n"
+               "2 1 0:40 / /afs rw - roamfs afs rw\n"
+               "3 1 0:40 /cell/a\\040b /home/my\\040ann rw - roamfs afs rw\n"
+               "4 3 0:41 / /home/my\\040ann/tmp rw - tmpfs tmpfs rw\n",
+               "/afs", path)
+        .value_or("outside");
+  };
+  expect_eq(below("/home/my ann"), "cell/a b");
+  expect_eq(below("/home/my ann/x/y"), "cell/a b/x/y");
+  expect_eq(below("/home/my ann/tmp/x"), "outside");
+  expect_eq(below("/home/my anne"), "outside");
 }
 
 TEST(paths_are_shown_short_and_safe) {
