@@ -36,8 +36,11 @@ Result<Token> Logins::login(const Caller& caller, const KerberosTicket& ticket) 
 }
 
 // Only what the cell once confirmed for this uid completes a claim that cannot be tested.
-Result<Token> Logins::recall(Token token) {
+Result<Token> Logins::recall(const Caller& caller, Token token) {
   if (!token.author.name.empty()) {
+    // The cell alone knows which realms of other names count as its own.
+    const std::string last = users_.identity(caller, token.cell).author.name;
+    if (token.author.name.starts_with(last + "@") && !last.empty()) token.author.name = last;
     const auto known = users_.by_cell_id(token.cell, users_.cell_id(token.author, token.cell));
     const bool confirmed =
         known && known->author == token.author && known->cell_id != Identity::kAnonymousId;
@@ -68,7 +71,7 @@ Result<Token> Logins::login(const Caller& caller, Token token) {
   auto identified = remote_.identify(token);
   if (remote_error::is_transient(identified.code()) &&
       identified.code() != remote_error::kNoToken) {
-    identified = recall(std::move(token));
+    identified = recall(caller, std::move(token));
   }
   if (!identified) return identified;
 

@@ -40,7 +40,7 @@ class Logins {
   std::vector<Token> tokens(const Caller& caller);
 
  private:
-  Result<Token> recall(Token token);
+  Result<Token> recall(const Caller& caller, Token token);
   Result<> drop_if_unused(const Identity& former);
 
   AfsRemote& remote_;
