@@ -32,7 +32,9 @@ def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
         names = chosen.split(",")
     if only := marker("only"):
         names = [name for name in names if name.startswith(only.args)]
-    metafunc.parametrize("frontend", names)
+    in_guest = [pytest.mark.long] if marker("long_in_guest") else []
+    metafunc.parametrize("frontend", [pytest.param(name, marks=[] if name == "fuse" else in_guest)
+                                      for name in names])
 
 
 @pytest.hookimpl(hookwrapper=True)
