@@ -119,8 +119,8 @@ static bool roamfs_window_will_do(const struct roamfs_window *window, loff_t pos
 	       roamfs_window_serves(window, pos, length, write);
 }
 
-/* A copy of @window that no one can write through. */
-static struct roamfs_window *roamfs_window_read_only(const struct roamfs_window *window)
+static struct roamfs_window *roamfs_window_copy(const struct roamfs_window *window,
+						loff_t write_end)
 {
 	struct roamfs_window *copy = kmalloc(sizeof(*copy), GFP_KERNEL | __GFP_NOFAIL);
 
@@ -129,6 +129,7 @@ static struct roamfs_window *roamfs_window_read_only(const struct roamfs_window 
 		.file = get_file(window->file),
 		.begin = window->begin,
 		.read_end = window->read_end,
+		.write_end = write_end,
 	};
 	return copy;
 }
@@ -155,10 +156,17 @@ static struct roamfs_window *roamfs_widen(struct file *file, loff_t pos, loff_t 
 	if (roamfs_window_will_do(window, pos, length, write))
 		return window;
 
+	/* In a whole container the limit on writing only rations space, so it ends with the daemon. */
+	call.impatient = write && !window->begin && window->read_end == ROAMFS_ENDLESS &&
+			 roamfs_can_contain(window->file, true);
 	err = roamfs_upcall(ri->session, &call);
-	/* The daemon may yet move on, and would never see what is written to the old window. */
-	if (err == -EINTR || err == -ETIMEDOUT)
-		call.reply.window = roamfs_window_read_only(window);
+	if (err == -ENOTCONN && call.impatient) {
+		call.reply.window = roamfs_window_copy(window, ROAMFS_ENDLESS);
+		err = 0;
+	} else if (err == -EINTR || err == -ETIMEDOUT) {
+		/* The daemon may yet move on, and would never see later writes to this window. */
+		call.reply.window = roamfs_window_copy(window, 0);
+	}
 	roamfs_window_put(window);
 	window = call.reply.window;
 	if (!window)

@@ -55,19 +55,22 @@ def test_locks_between_machines(laptop, lockers):
     assert away("flock(EXCLUSIVE)")
     assert here("lockf(EXCLUSIVE, 1)") and not beside("lockf(SHARED, 1)") and here("lockf(NONE)")
 
-    # A wait ends when the other machine lets go, and the next holder finds what was written.
-    here.begin("fcntl.flock(fd, EXCLUSIVE); os.write(fd, b'new')")
-    away("flock(NONE)")
-    assert here.result() == 3
-    assert here("flock(NONE)")
-    assert away("flock(EXCLUSIVE), open('file').read()") == (True, "new")
-
     laptop.afs("disconnect")
     assert here("flock(EXCLUSIVE)") and not beside("flock(SHARED)")
 
 
-def test_a_killed_holders_lock_is_given_back(lockers):
+@pytest.mark.long
+def test_the_next_holder_finds_what_the_last_wrote(lockers, colleague):
     here, _, away = lockers
+    append = "os.lseek(fd, 0, os.SEEK_END); os.write(fd, text)"
+    assert away("flock(EXCLUSIVE)")
+    here.begin("fcntl.flock(fd, EXCLUSIVE); " + append, text=b", ours")
+    away(append + "; flock(NONE)", text=b", theirs")
+    here.result()
+    assert here("flock(NONE)")
+    assert colleague.read("file") == "old, theirs, ours"
+
+    # A holder that is killed gives its lock back.
     assert here("flock(EXCLUSIVE)") and not away("flock(EXCLUSIVE)")
     here.process.kill()
     wait_until(lambda: away("flock(EXCLUSIVE)"), "the lock to be free")

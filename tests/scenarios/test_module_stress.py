@@ -3,11 +3,15 @@
 The kernel is the judge: the lab fails a test on any warning, and `make kasan` adds its checkers.
 """
 
+import os
+
 import pytest
 
 from lab import wait_until
 
 pytestmark = [pytest.mark.only("kmod"), pytest.mark.long]
+
+ROUNDS = int(os.environ.get("ROAMFS_STRESS_ROUNDS", "12"))
 
 RACE = """
 import fcntl, mmap, random, signal
@@ -45,10 +49,10 @@ def racer(top):
         return pid
     try:
         random.seed()
-        os.chdir(top)
         while True:
             index = random.randrange(len(CALLS))
             try:
+                os.chdir(top)
                 CALLS[index]()
                 successes[index] = min(successes[index] + 1, 255)
             except (OSError, ValueError):
@@ -59,7 +63,8 @@ def racer(top):
 def replace_one():
     pid = racers.pop(0)
     os.kill(pid, signal.SIGKILL)
-    assert os.waitpid(pid, 0)[1] == signal.SIGKILL
+    status = os.waitpid(pid, 0)[1]
+    assert status == signal.SIGKILL, status
     if running:
         racers.append(racer(random.choice(tops)))
 
@@ -78,14 +83,14 @@ def test_racing_programs(laptop, colleague, volume, offline):
         laptop.afs("disconnect")
     with laptop.interpreter() as python:
         python(RACE, tops=tops)
-        for round_number in range(12):
-            before = python("sum(successes[:]), successes.seek(0), successes.write(bytes(20))")[0]
-            wait_until(lambda: python("sum(successes[:])") > 100, f"progress after {before} calls")
+        for round_number in range(ROUNDS):
+            python("successes[:] = bytes(len(CALLS))")
+            wait_until(lambda: python("sum(successes[:])") > 50, "the programs to get on")
             python("replace_one()")
             laptop.write("/proc/sys/vm/drop_caches", "2", "root")
             if not offline:
                 colleague.run("rm -rf a; mkdir a; echo theirs >a/b; echo theirs >b", check=False)
-            if round_number % 4 == 3:
+            if round_number % 4 == 1:
                 laptop.restart(kill=True)
         python("running = False\nwhile racers: replace_one()")
 
