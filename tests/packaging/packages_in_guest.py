@@ -96,6 +96,7 @@ def test_install_travel_reboot_upgrade_and_purge(debian, colleague, volume):
     assert "using FUSE" in debian.journal()
     assert "RoamFS" in debian.as_root("man roamfs")
     assert "cache-size" in debian.as_root("man venusd.toml")
+    debian.as_root("systemctl reload roamfs")
     debian.as_root("systemd-analyze verify roamfs.service; usermod -aG roamfs alice")
 
     print("DKMS builds the module, and a restart moves to it.")
