@@ -49,6 +49,7 @@ def test_a_file_larger_than_the_cache_is_read_and_written(laptop, colleague):
     assert laptop.afs_json("cache")["used"] <= 4 * MIB
 
 
+@pytest.mark.long
 def test_a_large_file_streams_and_resumes_after_a_cut(laptop, colleague):
     data = noise(24 * MIB)
     colleague.write("large", data)

@@ -22,6 +22,7 @@ def read_offline(laptop, path):
         return errno.errorcode[error.errno]
 
 
+@pytest.mark.long_in_guest
 def test_a_pin_lasts_and_keeps_up_with_the_colleague(laptop, colleague):
     colleague.write_tree(PROJECT)
     report = laptop.afs_json("ready", "p", status=1)["coverage"]
@@ -38,6 +39,7 @@ def test_a_pin_lasts_and_keeps_up_with_the_colleague(laptop, colleague):
     assert laptop.afs_json("ready", status=1)["unsent_paths"] == [laptop.path("p/a")]
 
 
+@pytest.mark.long_in_guest
 def test_misses_are_fetched_at_the_next_connection(laptop, colleague):
     colleague.write_tree(PROJECT)
     laptop.listdir("p")
@@ -62,6 +64,7 @@ def test_record_pins_what_the_command_used_although_it_was_warm(laptop, colleagu
         laptop.path(name) for name in PROJECT}
 
 
+@pytest.mark.long_in_guest
 def test_the_cache_keeps_to_its_size_by_priority(laptop, colleague):
     colleague.write_tree({name: bytes(MIB + 1) for name in ("pinned", "high", "low", "plain")}
                          | {"huge": bytes(6 * MIB)})
@@ -108,6 +111,7 @@ def test_a_pin_follows_mount_points_only_when_asked(laptop, colleague, cell, vol
     assert laptop.read("other/far") == "far"
 
 
+@pytest.mark.long_in_guest
 def test_read_ahead_and_revalidation_work_in_the_background(laptop, colleague, cell):
     files = {f"src/{number}": b"%d" % number for number in range(60)}
     colleague.write_tree(files)

@@ -29,6 +29,7 @@ def test_changes_are_local_first_and_scratch_files_never_leave(laptop, colleague
 
 
 @pytest.mark.parametrize("command", ["reconnect --write-back", "disconnect --fetch-only"])
+@pytest.mark.long_in_guest
 def test_a_directory_shows_their_changes_with_ours(laptop, colleague, command):
     colleague.write_tree({"they-remove": "", "we-remove": ""})
     laptop.tree()

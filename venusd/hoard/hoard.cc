@@ -27,6 +27,18 @@ std::string tidy_rule_path(const std::string& path) {
   return tidy;
 }
 
+// Symlinks and mount points give an object many paths. This is the cache's, or else `path` itself.
+Result<std::string> cache_spelling(const hoard::Context& context, const Caller& caller,
+                                   const std::string& path) {
+  const auto trail = hoard::follow_trail(context, caller, hoard::Sight::kCache, path);
+  if (!trail) return trail.error();
+  return context.core.cache().with([&](Transaction& txn) -> Result<std::string> {
+    const bool found =
+        trail->end == hoard::Trail::End::kFound && txn.find(trail->object) != nullptr;
+    return found ? txn.path(trail->object) : path;
+  });
+}
+
 // `top` is as the cache spells it.
 void count_unsent(Transaction& txn, Uid viewer, const std::string& top, Readiness& readiness) {
   std::set<std::string> paths;
@@ -130,10 +142,14 @@ Result<std::vector<HoardRule>> Hoard::remove(const Caller& caller, const std::st
   const std::string& mount = parts_->context.options.mount;
   std::vector<HoardRule> dropped;
   std::string hint = "Next: afs hoard list";
+  const auto cached_top = cache_spelling(parts_->context, caller, top);
+  if (!cached_top) return cached_top.error();
   for (const HoardRule& rule : rules(caller)) {
-    if (path_within(rule.path, top)) {
+    const auto cached = cache_spelling(parts_->context, caller, rule.path);
+    if (!cached) return cached.error();
+    if (path_within(rule.path, top) || path_within(*cached, *cached_top)) {
       dropped.push_back(rule);
-    } else if (rule.recursive && path_within(top, rule.path)) {
+    } else if (rule.recursive && path_within(*cached_top, *cached)) {
       hint = fmt::format("It is kept as part of {}", escape(child_path(mount, rule.path)));
     }
   }
@@ -175,11 +191,10 @@ Result<Readiness> Hoard::ready(const Caller& caller, const std::string& path, bo
   const auto survey = hoard::survey_rules(context, caller, sight, asked, watch);
   if (!survey) return survey.error();
   Readiness readiness{hoard::coverage_of(*survey), survey->checked};
-  const auto counted = context.core.cache().update([&](Transaction& txn) {
-    const bool found = !top.empty() && trail->end == hoard::Trail::End::kFound &&
-                       txn.find(trail->object) != nullptr;
-    count_unsent(txn, caller.uid, found ? txn.path(trail->object) : top, readiness);
-  });
+  const auto cached_top = cache_spelling(context, caller, top);
+  if (!cached_top) return cached_top.error();
+  const auto counted = context.core.cache().update(
+      [&](Transaction& txn) { count_unsent(txn, caller.uid, *cached_top, readiness); });
   if (!counted) return counted.error();
   return readiness;
 }

@@ -49,6 +49,15 @@ TEST(a_pinned_file_is_followed_through_a_symlink_and_an_editors_save) {
   ck_assert(!t.holds("p/sub/b"));
 }
 
+TEST(a_pin_is_dropped_under_any_of_its_paths) {
+  Traveller t;
+  must(t.colleague.symlink("short", "p/sub"));
+  must(t.keep("short/b"));
+  must(t.keep("p/a"));
+  ck_assert_uint_eq(must(t.hoard->remove(t.laptop.caller(), at_home("p/sub"))).size(), 1);
+  expect_eq(t.hoard->rules(t.laptop.caller()).at(0).path, at_home("p/a"));
+}
+
 TEST(mount_points_are_followed_only_when_asked_and_may_loop) {
   Traveller t;
   t.server.create_volume("data");

@@ -33,6 +33,7 @@ std::string forged(std::string_view archive, const std::function<void(rescue::Ma
   rescue::BundleWriter writer(sink);
   must(writer.begin(bundle.manifest));
   for (const auto& [id, extent] : bundle.contents) {
+    if (bundle.manifest.objects.at(id).member.empty()) continue;
     model::StringFile content(spool.bytes().substr(extent.offset, extent.size));
     must(writer.add({bundle.manifest.objects.at(id).member, extent.size}, content));
   }
@@ -183,6 +184,19 @@ TEST(an_archive_gives_no_rights_to_what_another_user_cached) {
     must(revert_changes(trip.cache(), kAlice, ""));
   }
   ck_assert(trip.spare.log().empty());
+}
+
+TEST(a_file_that_the_export_could_not_save_replaces_nothing) {
+  Handover trip;
+  must(trip.laptop.write("tmp", "lost"));
+  must(trip.laptop.rename("tmp", "a"));
+  must(trip.laptop.write("b", "saved"));
+  const std::string archive = forged(trip.archive(), [](rescue::Manifest& manifest) {
+    manifest.objects.at(manifest.records.front().object).member.clear();
+  });
+  expect_contains(must(trip.import(archive)).problems.at(0), "has no content");
+  must(trip.spare.sync());
+  expect_eq(trip.there(), "a=one b=saved d=<dir> d/c=three");
 }
 
 TEST(a_manifest_that_makes_no_sense_is_refused) {
