@@ -46,6 +46,7 @@ def test_a_break_that_overtakes_its_reply_is_not_lost(laptop, colleague):
     assert reader.running
 
 
+@pytest.mark.long_in_guest
 def test_a_restart_revalidates_in_bulk_and_fetches_only_what_changed(laptop, colleague):
     files = {f"d/f{number}": "old " * 1000 for number in range(60)}
     colleague.write_tree(files)
@@ -60,6 +61,7 @@ def test_a_restart_revalidates_in_bulk_and_fetches_only_what_changed(laptop, col
     assert made.get("FetchStatus", 0) + made["InlineBulkStatus"] < 20
 
 
+@pytest.mark.long_in_guest
 def test_leaving_gives_the_promises_up_so_that_no_one_waits_for_us(laptop, colleague, cell):
     colleague.write("shared", "old")
     assert laptop.read("shared") == "old"
@@ -74,6 +76,7 @@ def test_leaving_gives_the_promises_up_so_that_no_one_waits_for_us(laptop, colle
     assert laptop.read("shared") == "new"
 
 
+@pytest.mark.long_in_guest
 def test_keepalives_flow_only_while_connected(laptop):
     laptop.restart("--keepalive-interval", "1s")
     laptop.write("note", "")
@@ -85,6 +88,7 @@ def test_keepalives_flow_only_while_connected(laptop):
         laptop.run("sleep 2")
 
 
+@pytest.mark.long_in_guest
 def test_a_new_address_gets_the_breaks(laptop, colleague, lab):
     colleague.write("shared", "old")
     assert laptop.read("shared") == "old"

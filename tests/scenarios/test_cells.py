@@ -7,6 +7,8 @@ import pytest
 
 from lab.support import unpacked
 
+pytestmark = pytest.mark.long_in_guest
+
 CONFIG = "/disk/local/openafs"
 
 # Answers from `records`, by name and type, and says "no such name" to the rest.

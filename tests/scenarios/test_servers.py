@@ -6,6 +6,8 @@ import pytest
 
 from lab.support import wait_until
 
+pytestmark = pytest.mark.long_in_guest
+
 KEPT = b"unchanged " * 20000  # Far larger than any directory here.
 
 

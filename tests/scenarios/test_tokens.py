@@ -6,6 +6,8 @@ import pytest
 
 from lab.support import USERS, wait_until
 
+pytestmark = pytest.mark.long_in_guest
+
 
 def token(laptop):
     [only] = laptop.afs_json("tokens")["tokens"]
