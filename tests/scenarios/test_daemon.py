@@ -19,8 +19,9 @@ def refusal(laptop, *options, user="root", status=1):
 def test_a_second_daemon_leaves_the_first_alone(laptop):
     line = refusal(laptop, "--mount", "/tmp/elsewhere")
     assert "another venusd is using the cache /disk/cache" in line and "--cache-dir" in line
-    line = refusal(laptop, "--cache-dir", "/disk/second", "--socket", "/run/second/control")
-    assert "another venusd" in line
+    line = refusal(laptop, "--cache-dir", "/disk/second", "--socket", "/run/second/control",
+                   "--port", "0")
+    assert "/afs" in line and "--mount" in line
     line = refusal(laptop, "--cache-dir", "/disk/second", "--mount", "/tmp/elsewhere",
                    "--port", "0")
     assert "/run/roamfs/control" in line

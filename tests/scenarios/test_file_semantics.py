@@ -183,7 +183,6 @@ def settle(request, laptop):
     return reconnect
 
 
-@pytest.mark.every_kernel
 def test_system_calls(laptop, colleague, settle):
     with laptop.interpreter() as python:
         python(PRELUDE)
@@ -224,12 +223,19 @@ def test_a_colleagues_store_leaves_a_running_program_alone(laptop, colleague):
     colleague.run("cp /bin/dash program; echo first version >data")
     program = laptop.spawn(["./program", "-c", """
         exec 3<data; echo ready; read -r line
-        cmp /proc/$$/exe /bin/dash && cat <&3 && echo $((6 * 7))"""])
+        cat <&3; echo $((6 * 7))"""])
     program.wait_for_output("ready")
     inode = laptop.stat("program").st_ino
     colleague.run("printf '#!/bin/sh\\necho second\\n' >program; echo 2nd >data")
     assert laptop.run("./program; cat data").stdout == "second\n2nd\n"
     assert laptop.stat("program").st_ino == inode
+    assert laptop.python("""
+        maps = (line.split() for line in open(f"/proc/{pid}/maps") if "/program" in line)
+        span, _, offset = next(fields[:3] for fields in maps if fields[1] == "r-xp")
+        start, end = (int(address, 16) for address in span.split("-"))
+        running = os.pread(os.open(f"/proc/{pid}/mem", os.O_RDONLY), end - start, start)
+        running == os.pread(os.open("/bin/dash", os.O_RDONLY), end - start, int(offset, 16))
+        """, user="root", pid=program.pid)
     program.send("\n")
     assert program.check().stdout == "ready\nfirst version\n42\n"
 

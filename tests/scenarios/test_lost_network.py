@@ -83,8 +83,9 @@ def test_only_the_first_call_waits_for_a_silent_server(start, colleague):
     await_replay(laptop, colleague)
 
 
-@pytest.mark.parametrize("fault, options", [("cut", NEVER), ("black_hole", BRISK)],
-                         ids=["cut", "silent"])
+@pytest.mark.parametrize("fault, options", [
+    pytest.param("cut", NEVER, id="cut"),
+    pytest.param("black_hole", BRISK, id="silent", marks=pytest.mark.long)])
 def test_a_store_in_flight_becomes_pending_work(start, colleague, fault, options):
     laptop = start(*options)
     laptop.link.shape(kbit=800)
@@ -120,6 +121,7 @@ def test_a_program_that_waits_for_a_server_can_be_killed(start):
     assert laptop.read("cached") == "old\n"
 
 
+@pytest.mark.long
 def test_a_slow_link_is_not_taken_for_a_dead_one(start, colleague):
     laptop = start()
     colleague.write("large", "d" * 30_000)
@@ -129,6 +131,7 @@ def test_a_slow_link_is_not_taken_for_a_dead_one(start, colleague):
     assert colleague.read("cached") == "u" * 170_000
 
 
+@pytest.mark.long
 def test_a_flapping_link_does_no_harm(start, colleague):
     laptop = start(*BRISK)
     with laptop.interpreter() as python:
