@@ -291,19 +291,40 @@ def test_a_directory_of_30000_entries(laptop, colleague, settle):
     assert laptop.listdir() == [*names[:-1], "last"]
 
 
+MARKS = {0: b"head", 2**31 - 2: b"sign", 2**32 - 2: b"wrap", 2**32 + 12345: b"tail"}
+MARKED = (2**32 + 12349, MARKS)
+WRITE_MARKS = """
+    fd = os.open("big", os.O_WRONLY | os.O_CREAT, 0o644)
+    for at, mark in marks.items():
+        os.pwrite(fd, mark, at)
+    os.close(fd)"""
+READ_MARKS = """
+    fd = os.open("big", os.O_RDONLY)
+    os.fstat(fd).st_size, {at: os.pread(fd, 4, at) for at in marks}"""
+
+
+def test_offsets_beyond_4_gib_reach_the_server(laptop, colleague):
+    laptop.restart("--cache-size", "16M")  # So that only the parts in use are moved.
+    colleague.python(WRITE_MARKS, marks=MARKS | {2**32 - 2: b"...."})
+    laptop.python(WRITE_MARKS, marks={2**32 - 2: b"wrap"})
+    assert laptop.python(READ_MARKS, marks=MARKS) == MARKED
+    assert colleague.python(READ_MARKS, marks=MARKS) == MARKED
+
+
 @pytest.mark.long
-def test_a_file_of_more_than_4_gib(laptop, colleague, settle):
-    marks = {0: b"head", 2**31 - 2: b"sign", 2**32 - 2: b"wrap", 2**32 + 12345: b"tail"}
-    probe = """
-        with open("big", "rb") as file:
-            found = os.path.getsize("big"), {at: os.pread(file.fileno(), 4, at) for at in marks}
-        found"""
-    expected = (2**32 + 12349, marks)
+def test_a_whole_file_of_more_than_4_gib(laptop, colleague, settle):
     with laptop.interpreter() as python:
-        python("""
-            with open("big", "wb") as file:
-                for at, mark in marks.items():
-                    os.pwrite(file.fileno(), mark, at)""", marks=marks, timeout=6000)
-        assert python(probe) == expected
+        python(WRITE_MARKS, marks=MARKS, timeout=6000)
+        assert python(READ_MARKS) == MARKED
     settle()
-    assert colleague.python(probe, marks=marks) == expected
+    assert colleague.python(READ_MARKS, marks=MARKS) == MARKED
+
+
+@pytest.mark.long
+def test_a_colleagues_directory_of_30000_entries(laptop, volume):
+    names = [f"entry-{number:05}" for number in range(30_000)]
+    volume.make_mount_points(dict.fromkeys(names, "#nowhere"))
+    assert laptop.listdir() == names
+    laptop.go_offline()
+    laptop.write("last", "")
+    assert laptop.listdir() == [*names, "last"]
