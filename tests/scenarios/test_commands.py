@@ -9,6 +9,8 @@ import pytest
 
 from lab.support import wait_until
 
+pytestmark = pytest.mark.long_in_guest
+
 # Runs a command on a terminal, and gives its status and all that it printed.
 ON_A_TERMINAL = """
 import pty, subprocess

@@ -115,10 +115,11 @@ def test_odd_requests_get_an_answer(laptop, volume):
     assert laptop.read("file") == "text"
 
 
+@pytest.mark.long
 @pytest.mark.only("kmod")
 def test_a_pag_has_its_own_tokens(laptop):
     laptop.write("file", "text")
-    inside = laptop.run(["pagsh", "-ec", """
+    inside = laptop.run(["pagsh.openafs", "-ec", """
         afs tokens --json
         if cat "$0" 2>/dev/null; then exit 1; fi
         afs login >/dev/null; cat "$0"; afs logout >/dev/null
