@@ -3,6 +3,8 @@
 BUILD ?= build
 BUILD_TYPE ?= Release
 JOBS ?= $(shell nproc)
+# Scenarios spend much of their time waiting for time-outs, so there are more labs than cores.
+LABS ?= $(shell echo $$(($(JOBS) < 6 ? $(JOBS) + 2 : 8)))
 # Where the lab's unpacked servers and kernels are kept between runs.
 ROAMFS_LAB_CACHE ?= /var/cache/roamfs-lab
 # Extra arguments for pytest, and the folder that `make lint` looks at.
@@ -46,10 +48,10 @@ lab:
 	@scripts/unpack-lab cell $(KERNELS:%=linux-%)
 
 test: lab test-programs modules ## Run the unit tests, the simulation and the scenarios
-	$(PYTEST) -q -n $(JOBS) $(or $(TESTS),tests)
+	$(PYTEST) -q -n $(LABS) $(or $(TESTS),tests)
 
 test-long: lab test-programs modules ## Run the scenarios that are too slow for `make test`
-	ROAMFS_LAB_CPUS=2 $(PYTEST) -v -n $(JOBS) -m long $(or $(TESTS),tests)
+	ROAMFS_LAB_CPUS=2 $(PYTEST) -v -n $(LABS) -m long $(or $(TESTS),tests)
 
 power-cuts: lab all ## Cut the guest's power 50 times, during offline work and during replay
 	$(PYTEST) -v -n $(JOBS) -m long tests/scenarios/test_power_cuts.py
@@ -63,8 +65,8 @@ demo-shell: lab all ## Open a shell on a throwaway cell
 
 lint: ## Check format and style; FOLDER=replay checks one folder
 	@scripts/install-packages build lint
-	@$(MAKE) -k lint-format lint-scripts $(if $(filter . kmod,$(FOLDER)),lint-module) \
-		$(if $(filter-out kmod,$(FOLDER)),lint-tidy)
+	@$(MAKE) -k lint-format lint-scripts $(if $(filter-out kmod,$(FOLDER)),lint-tidy) \
+		$(if $(filter . kmod,$(FOLDER)),lint-module)
 
 lint-format:
 	scripts/list-files c++ $(FOLDER) | xargs -r clang-format --dry-run --Werror

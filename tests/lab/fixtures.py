@@ -37,6 +37,11 @@ def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
                                       for name in names])
 
 
+def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
+    """The slow runs in guests go first, so that all workers finish together."""
+    items.sort(key=lambda item: "kmod" not in item.name)
+
+
 @pytest.hookimpl(hookwrapper=True)
 def pytest_runtest_makereport(item: pytest.Item) -> Iterator[None]:
     outcome: Any = yield

@@ -2,6 +2,8 @@
 
 import pytest
 
+pytestmark = pytest.mark.long_in_guest
+
 # Each checks its own results, and prints nothing but the output given here.
 GIT = """
 git init -q origin; cd origin
