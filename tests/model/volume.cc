@@ -241,7 +241,8 @@ Result<Made> Volume::make(Visit& visit, std::uint64_t dir, const std::string& en
     vnode.acl = (*parent)->acl;
     ++(*parent)->links;
   }
-  const std::uint64_t file = ++last_file;
+  // As on a real server, a number that a restore frees is never reused for another kind.
+  const std::uint64_t file = 2 * ++files_made + (kind == Kind::kDirectory ? 1 : 0);
   vnodes[file] = std::move(vnode);
   (*parent)->entries[entry] = file;
   entries_changed(visit, dir);

@@ -75,7 +75,7 @@ struct Volume {
   bool busy = false;
   std::uint64_t quota_bytes = 0;  // Zero: no limit.
   std::uint64_t history = 0;
-  std::uint64_t last_file = kRoot;
+  std::uint64_t files_made = 0;
   std::uint64_t used_blocks = 2;
   std::map<std::uint64_t, Vnode> vnodes;
 

@@ -65,7 +65,9 @@ void check_nothing_is_lost(Stage& stage, const Watch& watch) {
 std::size_t check_reports(Stage& stage, int actor) {
   const auto conflicts = conflicts_of(stage.traveller(actor).laptop);
   for (const report::Conflict& conflict : conflicts) {
-    if (stage.history.apart)
+    // A directory's version tells that someone changed it, but not that it was another name.
+    const bool is_warning = conflict.kind() == report::Conflict::OVERWROTE && stage.change_in_gap;
+    if (stage.history.apart && !is_warning)
       throw Violation("conflict with itself", replay::describe(conflict, ""));
     ++stage.tally["conflict " + report::Conflict::Kind_Name(conflict.kind())];
   }

@@ -117,7 +117,8 @@ class LaptopWork {
                          laptop_.core().connectivity().mode() == Mode::kDisconnected;
     const bool must_be_cached = stage_.history.apart && traveller_.has_seen_all;
     // A mount point whose status was never cached looks like a file.
-    const bool crosses = step_.action == Action::kLook ||
+    const bool crosses =
+        step_.action == Action::kLook ||
         (step_.path + step_.to).find(std::string(kMountPoint) + '/') != std::string::npos;
     if (code == ENETDOWN || (code == ENOTDIR && crosses)) {
       return (offline || !traveller_.has_token) && !must_be_cached;
@@ -133,6 +134,7 @@ class LaptopWork {
                                    ELOOP,  EXDEV,  EINVAL,  EPERM,  ESTALE};
     if (result || laptop_.halted() || is_excused(result.code())) return;
     if (result.code() == EACCES && stage_.cell_turned_back) return;
+    if (result.code() == EACCES && stage_.half_made_file && !stage_.history.apart) return;
     if (!stage_.history.apart && std::ranges::count(kFromOthers, result.code()) > 0) return;
     throw needless(result.error(), describe(step_) + ": ");
   }

@@ -43,9 +43,9 @@ void Outcomes::interrupted(const Change& change) {
   for (Reference tree : std::vector(possible_)) {
     if (tree.apply(change) == 0) add_once(possible_, tree);
   }
-  unsynced_.back().changes.push_back(change);
-  // What follows in a power cut must be able to do without it.
-  unsynced_.back().sent = true;
+  // A step that is not surely sent is one that the rest can do without.
+  end_step(true, false);
+  unsynced_.back() = {{change}, true};
   unsynced_.emplace_back();
 }
 

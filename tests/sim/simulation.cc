@@ -51,7 +51,8 @@ class Simulation {
     return watch_.server();
   }
 
-  // False if a crash, an obstacle or a miss could make a step end differently in another run.
+  // False if a crash, an obstacle or an interleaved step could have gone differently in another
+  // run.
   bool was_calm() const { return calm_; }
 
  private:
@@ -116,6 +117,7 @@ class Simulation {
       } else if (may_interleave(step)) {
         const View before = watch_.server();
         stage_.interleaved = true;
+        calm_ = false;
         ++stage_.tally["steps between two calls"];
         take(step);
         watch_.interleaved(laptop, before);

@@ -67,6 +67,8 @@ struct Stage {
   bool volume_busy = false;
   bool cell_turned_back = false;   // By a restore, or by rights that were withdrawn.
   bool torn_by_power_cut = false;  // A file was being written through an open descriptor.
+  bool half_made_file = false;  // Replay's new files are read-only until they have their content.
+  bool change_in_gap = false;   // Someone changed the server just before a rename of replay's.
   // In the outermost step that is under way:
   bool faulted = false;      // A call failed or a daemon died.
   bool interleaved = false;  // Another step ran inside it.

@@ -40,6 +40,7 @@ void Watch::others_acted() {
 }
 
 void Watch::interleaved(int laptop, const View& before) {
+  others_changed_.at(laptop) |= before != view_;
   const bool users_call = !stage_.traveller(laptop).replaying();
   for (const auto& [path, item] : view_) {
     const auto old = before.find(path);
@@ -62,6 +63,7 @@ void Watch::call_leaves(int laptop, const model::Call& call) {
 
 void Watch::call_served(int laptop, const model::Call& call, bool cut_short) {
   const Contents unseen = std::exchange(unseen_.at(laptop), {});
+  const bool others_changed = std::exchange(others_changed_.at(laptop), false);
   if (!call.changes) return;
   Traveller& traveller = stage_.traveller(laptop);
   const bool by_replay = !traveller.sending_directly();
@@ -78,6 +80,9 @@ void Watch::call_served(int laptop, const model::Call& call, bool cut_short) {
   }
   if (!traveller.replaying() || traveller.depth > 1)
     traveller.sent_directly = traveller.ahead_of_disk = true;
+  stage_.change_in_gap |= by_replay && others_changed && call.rpc == "rename";
+  stage_.half_made_file |=
+      std::ranges::any_of(view_, [](const auto& each) { return each.second.mode == 0400; });
   if (by_replay && cut_short) check_old_or_new(laptop, call, before);
   if (!stage_.history.apart) return;
 
@@ -111,6 +116,7 @@ void Watch::check_old_or_new(int laptop, const model::Call& call, const View& be
 
 void Watch::step_ended(int laptop) {
   unseen_.at(laptop).clear();
+  others_changed_.at(laptop) = false;
   if (!std::exchange(owes_report_.at(laptop), false) || stage_.faulted) return;
   bool reported = false;
   const auto read = stage_.traveller(laptop).laptop.core().cache().transact([&](Ledger& ledger) {

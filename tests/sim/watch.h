@@ -39,6 +39,7 @@ class Watch {
   std::set<std::string> steady_;  // Files that exist, and that no step removes or renames.
   // What others have put in a new place since the server served the laptop's last call.
   std::array<Contents, kLaptops> unseen_;
+  std::array<bool, kLaptops> others_changed_{};  // Whether they have changed anything since then.
   std::array<bool, kLaptops> owes_report_{};
   std::map<std::string, std::string> fates_;
 };
