@@ -170,7 +170,8 @@ class Walk:
             (3, lambda: ("on_path", "listdir", os.path.dirname(path()))),
             (2, lambda: ("on_path", "access", path(), self.random.randrange(8))),
             (2, lambda: ("on_path", "truncate", path(), size())),
-            (2, lambda: ("on_path", "utime", path(), (LONG_AGO + self.random.randrange(1000),) * 2)),
+            (2, lambda: ("on_path", "utime", path(),
+                         (LONG_AGO + self.random.randrange(1000),) * 2)),
             (3, self.chmod),
         ]
         return self.random.choices(calls, [weight for weight, _ in calls])[0][1]()

@@ -1,7 +1,6 @@
 #include "tests/sim/debts.h"
 
 #include <algorithm>
-#include <ranges>
 
 namespace roamfs::sim {
 
@@ -39,7 +38,8 @@ void Debts::power_was_cut(int laptop, const Contents& on_server) {
   for (const auto& [before, after] : writes) {
     if (!before.empty()) accept(before, after);
   }
-  for (const auto& [before, after] : writes | std::views::reverse) {
+  for (auto write = writes.rbegin(); write != writes.rend(); ++write) {
+    const auto& [before, after] = *write;
     if (!after.empty() && !on_server.contains(after)) accept(after, before);
   }
 }
