@@ -1,3 +1,5 @@
+#include <cstdio>
+
 #include "utils/commands.h"
 #include "utils/connection.h"
 #include "utils/reports.h"
@@ -55,6 +57,7 @@ class DiffWriter {
       say("{}", paint(Colour::kYellow, describe_change(change)));
       print_diff(*lines);
     }
+    if (std::ferror(stdout) != 0) return last_system_error("cannot write the output");
     return {};
   }
 

@@ -22,10 +22,17 @@ Result<int> run_program(const std::vector<std::string>& command, int output) {
   posix_spawn_file_actions_t actions;
   ::posix_spawn_file_actions_init(&actions);
   if (output >= 0) ::posix_spawn_file_actions_adddup2(&actions, output, STDOUT_FILENO);
+  posix_spawnattr_t attributes;
+  ::posix_spawnattr_init(&attributes);
+  sigset_t none;
+  ::sigemptyset(&none);
+  ::posix_spawnattr_setsigmask(&attributes, &none);
+  ::posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETSIGMASK);
   pid_t child = 0;
-  errno = ::posix_spawnp(&child, argv.front(), &actions, nullptr, argv.data(), environ);
+  errno = ::posix_spawnp(&child, argv.front(), &actions, &attributes, argv.data(), environ);
   const Error failure = last_system_error("cannot run " + escape(command.front()));
   ::posix_spawn_file_actions_destroy(&actions);
+  ::posix_spawnattr_destroy(&attributes);
   if (failure.code != 0) return failure;
 
   // Orphans that this process has adopted are reaped on the way.

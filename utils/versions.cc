@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 
+#include <csignal>
 #include <cstdlib>
 #include <filesystem>
 
@@ -17,6 +18,13 @@ Result<UniqueFd> create_private(const std::string& path) {
   UniqueFd fd(::open(path.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600));
   if (!fd) return last_system_error("cannot write " + escape(path));
   return fd;
+}
+
+void mask_sigpipe(int how) {
+  sigset_t signals;
+  ::sigemptyset(&signals);
+  ::sigaddset(&signals, SIGPIPE);
+  ::pthread_sigmask(how, &signals, nullptr);
 }
 
 std::string coloured_diff_line(const std::string& line) {
@@ -42,9 +50,15 @@ Result<std::unique_ptr<Versions>> Versions::create(const std::string& suffix) {
   return std::make_unique<Versions>(std::move(folder), suffix);
 }
 
+Versions::Versions(std::string folder, std::string suffix)
+    : folder_(std::move(folder)), suffix_(std::move(suffix)) {
+  mask_sigpipe(SIG_BLOCK);
+}
+
 Versions::~Versions() {
   std::error_code ignored;
   if (!kept_) std::filesystem::remove_all(folder_, ignored);
+  mask_sigpipe(SIG_UNBLOCK);
 }
 
 Result<> Versions::begin(Side side) {

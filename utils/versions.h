@@ -15,13 +15,13 @@ namespace roamfs::cli {
 
 using Side = control::Part::Side;
 
-// Keeps them in a private temporary folder, which goes when this does.
+// Keeps them in a private temporary folder, which goes when this does. Until then SIGPIPE waits, so
+// that leaving a pager early leaves no copy behind.
 class Versions {
  public:
   // The files end in `suffix`, such as ".tex", so that a merge tool knows what they are.
   static Result<std::unique_ptr<Versions>> create(const std::string& suffix = "");
-  Versions(std::string folder, std::string suffix)
-      : folder_(std::move(folder)), suffix_(std::move(suffix)) {}
+  Versions(std::string folder, std::string suffix);
   Versions(const Versions&) = delete;
   Versions& operator=(const Versions&) = delete;
   ~Versions();

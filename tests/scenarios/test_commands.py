@@ -110,6 +110,13 @@ def test_offline_work_is_listed_shown_undone_and_sent(laptop, colleague, volume)
 
     assert laptop.afs("diff", "edited").stdout == (
         "changed  edited\n--- edited\t(before)\n+++ edited\t(yours)\n@@ -1 +1 @@\n-old\n+new\n")
+    assert laptop.python("""
+        import subprocess
+        reader, writer = os.pipe()
+        os.close(reader)
+        status = subprocess.call(["afs", "diff"], stdout=writer)
+        status, [name for name in os.listdir("/tmp") if name.startswith("afs-")]
+        """) == (-signal.SIGPIPE, [])
     assert laptop.afs_json("diff", "removed")["changes"][0]["diff"][-1] == "-x"
     assert "Would undo" in laptop.afs("revert", "--dry-run", "edited").stdout
     assert laptop.read("edited") == "new\n"
