@@ -40,8 +40,8 @@ struct Status {
   std::uint32_t owner = 0;  // The cell's ids, not local ones.
   std::uint32_t group = 0;
   std::uint32_t last_writer = 0;
-  Timestamp mtime;           // As set by clients.
-  Timestamp changed;         // The server's clock at the last change of any kind.
+  Timestamp mtime;    // As set by clients.
+  Timestamp changed;  // The server's clock at the last change of any kind.
   // Fid::file of the directory that holds it, or 0. Only a listing tells it of a directory.
   std::uint64_t parent = 0;
 

@@ -85,6 +85,7 @@ Result<> Cache::commit() {
     if (auto synced = p.containers.sync(); !synced) return synced;
   }
   std::unique_lock lock(p.mutex);
+  p.reserve.adjust();
   if (p.db->has_uncommitted_steps()) {
     if (auto synced = p.containers.sync(); !synced) return synced;
     p.containers.committing();
@@ -117,7 +118,7 @@ Result<> Cache::tick() {
   ContainerId sweep_below = ContainerId::kNone;
   auto aged = update([&](Transaction& txn) {
     p.drafts.age(txn);
-    p.reserve.replenish();
+
     if (p.tables.space.used() > p.capacity) make_room(txn, 0);
     sweep_below = std::exchange(p.sweep_below, ContainerId::kNone);
     if (p.clock.uptime() < p.next_pruning) return;

@@ -82,6 +82,7 @@ bool Drafts::modified(Transaction& txn, const Object& file) {
 Result<Record> Drafts::promote(Transaction& txn, ObjectId id) {
   Writers* writers = writers_of(txn, id);
   if (writers == nullptr) return Error{EBADF};
+  if (txn.find(id)->draft->refilling) return Error{EIO};
   const auto state = writers->file->state();
   if (!state) return state.error();
   // Any later write then shows in the mtime, however coarse the kernel's clock is.
@@ -178,7 +179,7 @@ void Drafts::recover_one(Transaction& txn, ObjectId id, bool same_boot) {
   const bool in_place = file.draft->container == file.content.container;
   // After a power cut, a young draft may be half a rewrite, and an empty one holds no work.
   const bool usable = state && (same_boot || in_place || (file.draft->settled && state->size > 0));
-  if (!usable) {
+  if (!usable || file.draft->refilling) {
     file.draft.reset();
     return;
   }

@@ -89,15 +89,9 @@ Result<> Cache::start() {
     db.set("running", 1);
   };
   // A full disk must not keep the daemon from starting, or nothing could be sent.
-  Result<> loaded = update(load);
-  if (loaded.code() == ENOSPC) {
-    p.log.clear();
-    loaded = update(load);
-  }
-  if (!loaded) return loaded;
-  if (auto synced = sync(); !synced) return synced;
-  p.reserve.replenish();
-  return {};
+  p.reserve.adjust();
+  const Result<> loaded = update(load);
+  return loaded ? sync() : loaded;
 }
 
 // Deletes the containers that a crash left unnamed: cut fetches, and work younger than the last

@@ -79,10 +79,6 @@ Result<> Core::tick() {
   return synced ? counted : synced;
 }
 
-Result<> Core::make_mount_point(const Caller& caller, const Place& place, const std::string& text) {
-  return parts_->vnodes.make_mount_point(caller, place, text);
-}
-
 VnodeOps& Core::vnodes() { return parts_->vnodes; }
 Cache& Core::cache() { return *parts_->cache; }
 Connectivity& Core::connectivity() { return parts_->connectivity; }

@@ -14,7 +14,6 @@
 #include "roamfs/remote.h"
 #include "roamfs/result.h"
 #include "venusd/os/disk.h"
-#include "venusd/state/caller.h"
 
 namespace roamfs {
 
@@ -65,9 +64,6 @@ class Core {
   // Call once a second. It keeps the promise that work survives a power cut after 5 s, and never
   // waits for a server.
   Result<> tick();
-
-  // `text` is as Remote::resolve_mount takes it. VnodeOps::remove removes one.
-  Result<> make_mount_point(const Caller& caller, const Place& place, const std::string& text);
 
   VnodeOps& vnodes();
   Cache& cache();  // Also the Journal.

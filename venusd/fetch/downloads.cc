@@ -72,8 +72,15 @@ Result<> Downloads::fetch_first(const Asker& asker, const Standing& standing, Ob
   const std::uint64_t chunks =
       size <= kFetchedWhole ? std::max<std::uint64_t>(chunks_for(size), 1) : 1;
   const Ticket ticket = cache.promises().ticket();
-  const auto status = context_.remote(asker).read(standing.who.author, *standing.fid, 0,
-                                                  chunks * kChunkBytes, *container->file);
+  const auto read = [&](std::uint64_t length) {
+    return context_.remote(asker).read(standing.who.author, *standing.fid, 0, length,
+                                       *container->file);
+  };
+  // The length asked for decides how many calls may run beside this one.
+  const std::uint64_t expected = std::min(size + 4096, chunks * kChunkBytes);
+  auto status = read(expected);
+  if (status && status->size > expected && expected < chunks * kChunkBytes)
+    status = read(chunks * kChunkBytes);
   Result<> outcome = status ? container->file->resize(status->size) : status.error();
   bool is_kept = false;
   if (outcome) {

@@ -8,17 +8,18 @@ namespace {
 constexpr const char* kReserveFile = "reserve";
 }
 
-void Reserve::replenish() {
+void Reserve::adjust() {
+  auto free = disk_.free_bytes();
+  while (free && *free < bytes_ / 16 && spend()) free = disk_.free_bytes();
   if (whole_) return;
   if (bytes_ > 0) {
     auto file = disk_.open(kReserveFile);
     if (!file) file = disk_.create(kReserveFile);
     if (!file) return;
     const auto state = (*file)->state();
-    const auto free = disk_.free_bytes();
     if (!state || !free || (state->size < bytes_ && *free < 2 * bytes_)) return;
     const std::string filling(bytes_ - std::min(bytes_, state->size), 'r');
-    if (!(*file)->write_at(state->size, filling)) return;
+    if (!(*file)->write_at(state->size, filling) || !disk_.sync({kReserveFile})) return;
   }
   whole_ = true;
   spent_ = false;

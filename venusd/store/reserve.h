@@ -13,8 +13,8 @@ class Reserve {
  public:
   Reserve(Disk& disk, std::uint64_t bytes) : disk_(disk), bytes_(bytes) {}
 
-  // Takes the space, if the disk has that much to spare.
-  void replenish();
+  // Takes the space if the disk has that much to spare, and gives some back if it is nearly full.
+  void adjust();
   // Gives half of it back to the disk. False if there was nothing to give.
   bool spend();
   // What the disk has free for new work, which never gets what was given back.

@@ -48,9 +48,10 @@ struct Content {
 struct Draft {
   ContainerId container = ContainerId::kNone;  // The Content's own, if it is written in place.
   Author author;
-  FileState logged;      // The container as the log knows it.
-  bool touched = false;  // Changed, whatever the container's state says.
-  bool settled = false;  // Old enough to be preferred to the Content after a power cut.
+  FileState logged;        // The container as the log knows it.
+  bool touched = false;    // Changed, whatever the container's state says.
+  bool settled = false;    // Old enough to be preferred to the Content after a power cut.
+  bool refilling = false;  // The Content is being copied over it, so it is of no one version.
 };
 
 // The numbers are stored on disk.

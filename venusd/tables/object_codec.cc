@@ -70,6 +70,7 @@ void encode_draft(const Draft& draft, stored::Draft& out) {
   out.set_logged_mtime_ns(draft.logged.mtime.time_since_epoch().count());
   out.set_touched(draft.touched);
   out.set_settled(draft.settled);
+  if (draft.refilling) out.set_refilling(true);
 }
 
 Draft decode_draft(const stored::Draft& in) {
@@ -79,7 +80,8 @@ Draft decode_draft(const stored::Draft& in) {
           .logged = {in.logged_size(),
                      std::chrono::sys_time<Nanoseconds>(Nanoseconds(in.logged_mtime_ns()))},
           .touched = in.touched(),
-          .settled = in.settled()};
+          .settled = in.settled(),
+          .refilling = in.refilling()};
 }
 
 }  // namespace

@@ -33,6 +33,8 @@ class Files {
   Result<> release(const Caller& caller, ObjectId id, bool written);
   // As truncate(2), or as ftruncate(2) on an open that was checked.
   Result<> resize(const Caller& caller, ObjectId id, const SetAttrRequest& change);
+  // Gives writers who have written nothing yet the server's latest bytes.
+  Result<> refresh(const Caller& caller, ObjectId id);
   // Keeps the file from being flushed or closed.
   KeyedMutex<ObjectId>::Lock lock(ObjectId id) { return locks_.lock(id); }
 

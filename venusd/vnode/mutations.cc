@@ -144,12 +144,18 @@ Result<> Mutations::send_through_replay(const Logged& logged) {
     context_.backlog.try_to_send(logged.touched.front());
   }
   return context_.cache.with([&](Transaction& txn) -> Result<> {
-    const Record* left = txn.record(logged.seq);
-    if (left == nullptr) return {};
-    if (!left->held) context_.backlog.send_soon();
-    const int code = left->held ? left->held->code : 0;
-    const bool is_refusal = code == EDQUOT || code == ENOSPC || code == remote_error::kNoToken;
-    return logged.op == Op::kStore && is_refusal ? *left->held : Result<>();
+    if (txn.record(logged.seq) == nullptr) return {};
+    bool is_held = false;
+    for (const Seq seq : txn.records_about(logged.touched.front())) {
+      const std::optional<Error>& held = txn.record(seq)->held;
+      if (!held) continue;
+      is_held = true;
+      const bool is_refusal =
+          held->code == EDQUOT || held->code == ENOSPC || held->code == remote_error::kNoToken;
+      if (is_refusal && logged.op == Op::kStore) return *held;
+    }
+    if (!is_held) context_.backlog.send_soon();
+    return {};
   });
 }
 

@@ -70,6 +70,7 @@ Result<Node> Nodes::describe(Transaction& txn, const Caller& caller, Target targ
   if (is_blank || object.kind == Kind::kMountPoint) {
     status.mode = type_bits(object.kind) == S_IFREG ? 0644 : 0755;
   }
+  if (object.kind == Kind::kSymlink) status.mode = 0777;
   Node node{.id = target.shown,
             .mode = type_bits(object.kind) | status.mode,
             .links = status.links,

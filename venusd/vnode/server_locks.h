@@ -19,6 +19,7 @@ class ServerLocks {
   explicit ServerLocks(const VnodeContext& context) : context_(context) {}
 
   Result<> set(const Caller& caller, ObjectId id, LockLevel level);
+  LockLevel level(ObjectId id) { return get(id).level; }
   // Once a second: starts the renewals that are due.
   void tick();
 

@@ -1,5 +1,7 @@
 #include "venusd/vnode/vnodes.h"
 
+#include <sys/stat.h>
+
 #include "venusd/cache/drafts.h"
 #include "venusd/cache/revocations.h"
 #include "venusd/cache/volatile.h"
@@ -69,13 +71,12 @@ Result<Changed> Vnodes::mkdir(const Caller& caller, const Place& place, std::uin
 
 Result<Changed> Vnodes::symlink(const Caller& caller, const Place& place, const std::string& text) {
   if (text.empty()) return Error{ENOENT};
-  return make(caller, place, {Kind::kSymlink, 0755, text});
-}
-
-Result<> Vnodes::make_mount_point(const Caller& caller, const Place& place,
-                                  const std::string& text) {
-  if (text.empty()) return Error{EINVAL};
-  const Result<> made = make(caller, place, {Kind::kMountPoint, 0644, text}).outcome();
+  // `fs mkmount` makes a mount point as a symlink with text of this form.
+  const bool mounts = (text.starts_with('#') || text.starts_with('%')) && text.ends_with('.');
+  if (!mounts) return make(caller, place, {Kind::kSymlink, 0755, text});
+  auto made = make(caller, place, {Kind::kMountPoint, 0644, text});
+  // The kernel insists on a symlink in the reply, and learns better at its next look-up.
+  if (made) made->node = {.id = made->node.id, .mode = S_IFLNK | 0644, .links = 1};
   context_.cache.revocations().revoke({&place.dir, 1});
   return made;
 }
@@ -119,7 +120,13 @@ Result<Node> Vnodes::release(const Caller& caller, ObjectId id, bool written) {
 }
 
 Result<> Vnodes::set_lock(const Caller& caller, ObjectId id, LockLevel level) {
-  return locks_.set(caller, id, level);
+  const LockLevel before = locks_.level(id);
+  // The next holder must find what this one wrote. An error here comes again at the close.
+  if (before == LockLevel::kExclusive && level != before) (void)files_.flush(caller, id, {});
+  if (auto set = locks_.set(caller, id, level); !set || level <= before) return set;
+  Result<> refreshed = files_.refresh(caller, id);
+  if (!refreshed) (void)locks_.set(caller, id, before);
+  return refreshed;
 }
 
 // If these two fail, the next call that matters reports the disk.

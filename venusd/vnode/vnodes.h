@@ -15,7 +15,6 @@ class Vnodes final : public VnodeOps {
   Vnodes(const VnodeContext& context, OfflineUses::ProgramName program_name);
 
   Result<> tick();
-  Result<> make_mount_point(const Caller& caller, const Place& place, const std::string& text);
 
   void attach(Revoker& revoker, std::span<const HeldOpen> held) override;
   void detach() override;

@@ -181,4 +181,15 @@ TEST(a_lock_is_renewed_for_as_long_as_it_is_held) {
                    EAGAIN);
 }
 
+TEST(whoever_takes_a_lock_finds_what_the_last_holder_wrote) {
+  Warm w;
+  VnodeOps& vnodes = w.laptop.core().vnodes();
+  OpenFile file = must(w.laptop.open("a", {.read = true, .write = true}));
+  must(w.colleague.write("a", "one, two"));
+  must(vnodes.set_lock(w.laptop.caller(), file.id(), LockLevel::kExclusive));
+  must(file.append(", three"));
+  must(vnodes.set_lock(w.laptop.caller(), file.id(), LockLevel::kNone));
+  expect_eq(must(w.colleague.read("a")), "one, two, three");
+}
+
 }  // namespace roamfs::model
