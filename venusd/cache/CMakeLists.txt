@@ -1,1 +1,1 @@
-roamfs_library(roamfs_cache roamfs_tables)
+roamfs_library(roamfs_cache roamfs_tables roamfs_replay)

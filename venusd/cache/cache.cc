@@ -24,7 +24,7 @@ Result<> Cache::update(const std::function<void(Transaction&)>& work) {
   Transaction txn(p.tables, p.log, p.containers, p.promises, p.memory);
   work(txn);
   const std::vector<ObjectId> revoked = txn.finish();
-  Result<> outcome = p.db->end_step();
+  Result<> outcome = p.db->end_step([&] { return p.reserve.spend(); });
   p.tables.end_step(static_cast<bool>(outcome));
   if (outcome) {
     lock.unlock();
@@ -34,7 +34,7 @@ Result<> Cache::update(const std::function<void(Transaction&)>& work) {
   // What the step learnt is undone, so the promises that came with it must go.
   p.promises.break_all();
   (void)reload();
-  if (outcome.code() == ENOSPC) p.reserve.spend();
+
   lock.unlock();
   revoke_all();
   if (outcome.code() != sql::kDamaged) return outcome;

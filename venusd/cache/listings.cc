@@ -38,6 +38,7 @@ void Transaction::apply_edits(ObjectId dir, const std::vector<EntryEdit>& edits)
     const Place place{dir, change.name};
     const StoredEntry before = tables_.entries.find(place);
     review(before.object);
+    review(change.object);
     const bool is_back = before.displaced == change.object;
     tables_.entries.put(place, {change.object, is_back ? ObjectId::kNone : before.displaced});
   }

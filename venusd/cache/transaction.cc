@@ -2,6 +2,10 @@
 // takes in what the server has.
 #include "venusd/cache/transaction.h"
 
+#include <cstdlib>
+#include <cstring>
+
+#include "replay/notes.h"
 #include "venusd/cache/volatile.h"
 #include "venusd/log/log.h"
 #include "venusd/tables/tables.h"
@@ -69,9 +73,12 @@ void Transaction::touch(const Record& record) {
     review(id);
   }
   if (!changes_names(record.op)) return;
-  for (const ObjectId dir : {record.at.dir, record.to.dir}) {
-    revoke(dir);
-    review(dir);
+  for (const Place* place : {&record.at, &record.to}) {
+    if (place->dir == ObjectId::kNone) continue;
+    revoke(place->dir);
+    review(place->dir);
+    // What the server has under that name may come back into sight.
+    review(tables_.entries.find(*place).object);
   }
 }
 
@@ -113,6 +120,11 @@ void Transaction::put_note(Shelf shelf, const std::string& key, const std::strin
 
 void Transaction::erase_note(Shelf shelf, const std::string& key) {
   tables_.db.write("DELETE FROM notes WHERE shelf = ? AND key = ?", {shelf, key});
+  // Until replay has set a directory's mtime on the server, the directory shows its own.
+  if (shelf == Shelf::kReplay && key.starts_with(replay::kDirectoryTimePrefix)) {
+    const char* number = key.c_str() + std::strlen(replay::kDirectoryTimePrefix);
+    review(ObjectId{std::strtoull(number, nullptr, 10)});
+  }
 }
 
 const Object* Transaction::find(ObjectId id) { return tables_.objects.find(id); }
@@ -188,7 +200,8 @@ void Transaction::tidy(ObjectId id) {
   const Object* object = find(id);
   if (object == nullptr || object->volume == VolumeKey::kNone) return;
   // A directory with nothing left to send shows the server's mtime, as soon as that is heard.
-  if (object->kind == Kind::kDirectory && object->local_mtime && !log_.mentions(id)) {
+  if (object->kind == Kind::kDirectory && object->local_mtime && !log_.mentions(id) &&
+      !note(Shelf::kReplay, replay::directory_time_key(id))) {
     if (learnt_.contains(id)) {
       edit(id).local_mtime.reset();
     } else {

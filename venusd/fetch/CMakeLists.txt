@@ -1,1 +1,1 @@
-roamfs_library(roamfs_fetch roamfs_state roamfs_replay)
+roamfs_library(roamfs_fetch roamfs_state)

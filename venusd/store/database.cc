@@ -93,9 +93,10 @@ void Database::fail(Error error) {
   if (!fault_) fault_ = std::move(error);
 }
 
-Result<> Database::end_step() {
+Result<> Database::end_step(const std::function<bool()>& free_space) {
   if (!fault_) {
     auto written = redo_.end_frame();
+    while (written.code() == ENOSPC && free_space && free_space()) written = redo_.end_frame();
     if (written) return {};
     fail(written.error());
   }

@@ -50,7 +50,8 @@ class Database {
 
   void fail(Error error);
   bool failed() const { return fault_.has_value(); }
-  Result<> end_step();
+  // On a full disk it calls `free_space`, and tries again if that says that it did.
+  Result<> end_step(const std::function<bool()>& free_space = {});
 
   std::uint64_t generation() const { return generation_; }
   bool has_uncommitted_steps() const { return !redo_.empty(); }

@@ -83,12 +83,12 @@ Result<> Redo::end_frame() {
   const std::string_view body = std::string_view(frame_).substr(kHeaderBytes);
   const std::array<std::uint64_t, 2> header{body.size(), checksum(body, seed_ + end_)};
   std::memcpy(frame_.data(), header.data(), kHeaderBytes);
-  Result<> written = file_->write_at(end_, frame_);
-  if (written) end_ += frame_.size();
+  if (auto written = file_->write_at(end_, frame_); !written) return written;
+  end_ += frame_.size();
   frame_.clear();
   if (frame_.capacity() > kKeptBytes) frame_.shrink_to_fit();
   texts_.clear();
-  return written;
+  return {};
 }
 
 Result<> Redo::replay(std::uint64_t seed, const Runner& run) {

@@ -2,6 +2,7 @@
 
 #include "venusd/cache/revocations.h"
 #include "venusd/cache/volatile.h"
+#include "venusd/log/log.h"
 #include "venusd/store/containers.h"
 
 namespace roamfs {
@@ -128,7 +129,12 @@ Result<> Mutations::send_at_once(const Logged& logged) {
     return send_through_replay(logged);
   // The checks passed, so the cache was wrong about something.
   (void)context_.cache.update([&](Transaction& txn) {
-    for (const ObjectId id : logged.touched) txn.distrust(id);
+    for (const ObjectId id : logged.touched) {
+      txn.distrust(id);
+      const Object* dir = txn.find(id);
+      if (dir == nullptr || dir->kind != Kind::kDirectory || txn.log().mentions(id)) continue;
+      txn.edit(id).local_mtime.reset();
+    }
   });
   return sent;
 }

@@ -156,4 +156,15 @@ TEST(a_chosen_disconnect_outlasts_a_power_cut_and_a_sync) {
   expect_eq(must(w.colleague.read("a")), "sent");
 }
 
+TEST(a_file_that_replay_keeps_is_fetched_again_like_any_other) {
+  Warm w;
+  must(w.laptop.disconnect());
+  must(w.laptop.remove("a"));
+  must(w.laptop.write("a", "ours"));
+  must(w.colleague.write("a", "theirs"));
+  must(w.laptop.reconnect());
+  must(w.colleague.write("a", "theirs again"));
+  expect_eq(w.ours(), w.theirs());
+}
+
 }  // namespace roamfs::model
