@@ -16,6 +16,9 @@ SLOW = 3600  # DKMS compiles the module, perhaps under emulation.
 class DebianKernel:
     """The kernel and the initramfs of the system in `root`, as Qemu wants them."""
 
+    series = "6.1"
+    options = "root=/dev/vda rw net.ifnames=0"
+
     def __init__(self, root, folder):
         self.root, self.folder = root, folder
         shutil.copy(next(root.glob("boot/vmlinuz-*")), folder / "vmlinux")
@@ -40,7 +43,6 @@ class DebianLaptop(Laptop):
         subprocess.run([SOURCE / "tests/packaging/make-root", root, *packages], check=True)
         kernel = DebianKernel(root, lab.scratch.folder("debian-kernel"))
         self.qemu = DebianQemu(lab, self.name, kernel, self.link)
-        self.qemu.kernel_options = "root=/dev/vda rw net.ifnames=0"
 
     def _boot(self):
         self.channel = self.qemu.boot()
@@ -112,8 +114,8 @@ def test_install_travel_reboot_upgrade_and_purge(debian, colleague, volume):
     with debian.interpreter() as python:
         python("held = open('held', 'w'); held.write('before '); held.flush()")
         debian.as_root("systemctl kill --signal=KILL roamfs")
-        wait_until(lambda: debian.as_root("systemctl show -P NRestarts -P SubState roamfs").split()
-                   == ["1", "running"], "systemd to restart it")
+        state = "systemctl show -P NRestarts,SubState roamfs"
+        wait_until(lambda: set(debian.as_root(state).split()) == {"1", "running"}, "the restart")
         debian.as_root("systemctl restart roamfs")
         python("held.write('after'); held.close()")
     wait_until(lambda: colleague.read("held") == "before after", "the store")
