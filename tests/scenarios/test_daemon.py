@@ -16,6 +16,7 @@ def refusal(laptop, *options, user="root", status=1):
     return process.output.strip()
 
 
+@pytest.mark.long_in_guest
 def test_a_second_daemon_leaves_the_first_alone(laptop):
     line = refusal(laptop, "--mount", "/tmp/elsewhere")
     assert "another venusd is using the cache /disk/cache" in line and "--cache-dir" in line
@@ -69,6 +70,7 @@ def test_without_the_module_it_falls_back_to_fuse_and_says_why(bare_laptop, coll
     assert colleague.read("file") == "through FUSE"
 
 
+@pytest.mark.long_in_guest
 def test_a_clean_stop_says_what_is_pending_and_unmounts(laptop, colleague):
     assert "stopped with nothing pending" in laptop.stop().stderr
     assert "/afs" not in laptop.mounts()
@@ -83,6 +85,7 @@ def test_a_clean_stop_says_what_is_pending_and_unmounts(laptop, colleague):
 
 
 @pytest.mark.parametrize("kill", [False, True], ids=["stop", "kill"])
+@pytest.mark.long_in_guest
 def test_a_file_that_is_open_as_the_daemon_ends_is_kept(laptop, colleague, kill):
     with laptop.interpreter() as python:
         python("fd = os.open('open', os.O_RDWR | os.O_CREAT, 0o644); os.write(fd, b'written')")
@@ -95,6 +98,7 @@ def test_a_file_that_is_open_as_the_daemon_ends_is_kept(laptop, colleague, kill)
     assert laptop.read("/proc/mounts").count(" /afs ") == 1
 
 
+@pytest.mark.long_in_guest
 def test_unmounting_ends_the_daemon(laptop):
     daemon = laptop.expect_daemon_end()
     laptop.run("umount /afs", user="root")

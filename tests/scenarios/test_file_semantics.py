@@ -219,6 +219,7 @@ def test_a_redirection_never_shows_others_an_empty_file(laptop, colleague):
     assert colleague.read("out") == "new\n"
 
 
+@pytest.mark.long_in_guest
 def test_a_colleagues_store_leaves_a_running_program_alone(laptop, colleague):
     colleague.run("cp /bin/dash program; echo first version >data")
     program = laptop.spawn(["./program", "-c", """
@@ -303,6 +304,7 @@ READ_MARKS = """
     os.fstat(fd).st_size, {at: os.pread(fd, 4, at) for at in marks}"""
 
 
+@pytest.mark.long_in_guest
 def test_offsets_beyond_4_gib_reach_the_server(laptop, colleague):
     laptop.restart("--cache-size", "16M")  # So that only the parts in use are moved.
     colleague.python(WRITE_MARKS, marks=MARKS | {2**32 - 2: b"...."})

@@ -11,6 +11,8 @@ import pytest
 
 from lab import wait_until
 
+pytestmark = pytest.mark.long_in_guest
+
 NEVER = ("--server-timeout", "10min", "--probe-interval", "24h")
 BRISK = ("--server-timeout", "2s", "--probe-interval", "1s")
 
