@@ -4,7 +4,7 @@ KASAN_KERNEL := $(ROAMFS_LAB_CACHE)/linux-kasan
 KASAN_TESTS := $(addprefix tests/scenarios/,test_module_abi.py test_module.py \
 	test_module_stress.py test_file_semantics.py test_workloads.py)
 # These only repeat or enlarge what the others do, and would take hours there.
-KASAN_SKIPPED := not 100 and not 30000 and not 4_gib
+KASAN_SKIPPED := not 100 and not hundred and not 30000 and not 4_gib
 
 $(KASAN_KERNEL)/release:
 	@scripts/install-packages kasan

@@ -35,6 +35,7 @@ def lockers(laptop, new_laptop):
         yield here, beside, away
 
 
+@pytest.mark.long
 def test_locks_between_machines(laptop, lockers):
     here, beside, away = lockers
 

@@ -22,7 +22,6 @@ def cost(work):
 """
 
 
-@pytest.mark.every_kernel
 def test_a_warm_hit_makes_no_upcall_and_stays_in_rcu_mode(laptop, colleague, volume):
     colleague.write_tree({"a/b/file": "old", "a/other": ""})
     volume.symlink("link", "a/b")
@@ -135,7 +134,6 @@ def kill_under_load(laptop, colleague, rounds, offline):
     assert {name: tree.get(name) for name in [*kept, "log"]} == kept | {"log": expected}
 
 
-@pytest.mark.every_kernel
 def test_a_new_daemon_takes_over_the_mount_with_no_lost_write(laptop, colleague):
     kill_under_load(laptop, colleague, rounds=1, offline=False)
 

@@ -127,6 +127,7 @@ def test_a_malformed_reply_is_refused_and_fails_its_call(script):
     assert script("d.run(read, '/afs/link')[0]") == b"hello"
 
 
+@pytest.mark.every_kernel
 def test_what_is_kept_and_for_how_long(script):
     def requests(program):
         return script(f"d.run({program})[1]")
@@ -297,3 +298,43 @@ def test_waiting_programs_do_not_keep_the_machine_awake(script, bare_laptop):
                     "echo freezer >pm_test; echo freeze >state; echo none >pm_test", user="root")
     assert script("d.reply(request, **d.usual(request)); list(map(d.finish, programs))") == [
         b"hello"] * 2
+
+
+@pytest.mark.long
+def test_a_hundred_unloads_leave_nothing_behind(script, bare_laptop):
+    script("""
+        import fcntl
+        libc = ctypes.CDLL(None, use_errno=True)
+        image = read(module)
+
+        def use():
+            fd = os.open("/afs/link", os.O_RDWR)
+            os.write(fd, b"j")
+            os.close(fd)
+            return read("/afs/file"), os.listdir("/afs")
+
+        def unload_and_load(daemon_ends_first):
+            global d
+            assert d.run(use)[0] == (b"jello", ["file", "dir", "link"])
+            assert libc.delete_module(b"roamfs", os.O_NONBLOCK)
+            if daemon_ends_first:
+                d.socket.close()
+            assert not libc.umount(b"/afs")
+            d.socket.close()
+            assert not libc.delete_module(b"roamfs", os.O_NONBLOCK)
+            left = [name for name in ("modules", "filesystems", "slabinfo", "mounts")
+                    if b"roamfs" in read("/proc/" + name)]
+            left += {"roamfs", "openafs"} & set(os.listdir("/proc/fs"))
+            # A lock lasts for as long as anyone, even the kernel, holds its open file.
+            again = os.open(f"/proc/self/fd/{d.container}", os.O_RDONLY)
+            fcntl.flock(d.container, fcntl.LOCK_EX)
+            os.close(d.container)
+            fcntl.flock(again, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            os.close(again)
+            assert not libc.init_module(image, ctypes.c_ulong(len(image)), b"")
+            d = Daemon()
+            assert not d.attach() and not d.mount("/afs")
+            return left
+        """, module=bare_laptop.module)
+    for number in range(100):
+        assert script(f"unload_and_load({number % 2})") == [], number
