@@ -99,6 +99,8 @@ Result<> Cache::commit() {
       if (committed.code() == sql::kDamaged) request_salvage(p.disk);
       if (committed.code() != ENOSPC || !p.reserve.spend()) return committed;
     }
+    // The write-ahead log must not eat the last of the disk. If this fails, it only stays long.
+    if (p.reserve.spare_bytes() == 0) (void)p.db->checkpoint();
   }
   if (p.wal_is_synced) return {};
   const std::uint64_t generation = p.db->generation();

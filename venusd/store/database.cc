@@ -114,7 +114,9 @@ Result<> Database::commit() {
 }
 
 Result<> Database::checkpoint() {
-  return connection_.run_script("COMMIT; PRAGMA wal_checkpoint(TRUNCATE); BEGIN");
+  Result<> done = connection_.run_script("COMMIT; PRAGMA wal_checkpoint(TRUNCATE)");
+  if (!connection_.in_transaction()) read("BEGIN", {}, {});
+  return done;
 }
 
 // Rebuilds the open transaction from the last commit and the redo file.
