@@ -79,7 +79,6 @@ lint-tidy:
 	$(CONFIGURE) -B $(BUILD)/lint >/dev/null
 	scripts/tidy $(BUILD)/lint $(FOLDER)
 
-# Debian 12's sparse cannot parse the headers of Linux 6.12.
 lint-module:
 	@scripts/unpack-lab linux-6.1
 	$(MAKE) -s -j$(JOBS) -C kmod KDIR=$(ROAMFS_LAB_CACHE)/linux-6.1/build \

@@ -8,6 +8,8 @@ import pytest
 
 from lab.support import wait_until
 
+pytestmark = pytest.mark.long_in_guest
+
 BIG = 6 << 20
 
 

@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import pytest
 
+pytestmark = pytest.mark.long_in_guest
+
 
 class Row(NamedTuple):
     before: str  # Alice, connected.

@@ -6,6 +6,8 @@ import tarfile
 
 import pytest
 
+pytestmark = pytest.mark.long_in_guest
+
 HOME = {"notes": b"one\ntwo\n", "old": b"old\n", "dir": None, "dir/file": b"file\n"}
 
 

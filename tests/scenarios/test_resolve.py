@@ -1,5 +1,9 @@
 """`afs resolve` and resolver rules, against the real cell."""
 
+import pytest
+
+pytestmark = pytest.mark.long_in_guest
+
 BASE, OURS, THEIRS, MERGED = "1\n2\n3\n", "x\n2\n3\n", "1\n2\ny\n", "x\n2\ny\n"
 
 

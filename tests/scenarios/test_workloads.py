@@ -84,7 +84,7 @@ stat -c %s mapped.0.0
 WORKLOADS = {"git": GIT, "build": PARALLEL_BUILD, "tar": TAR, "rsync": RSYNC, "vim": VIM,
              "sqlite": SQLITE, "fio": FIO}
 
-# stress-ng's file system class, less what AFS has no notion of (see Documentation/testing.md).
+# From stress-ng's file system class, those that need no xattrs, device nodes or ioctls.
 STRESSORS = """
 access chdir chmod copy-file dentry dir dirdeep dirmany dup fallocate fcntl filename flock fpunch
 fstat getdent hdd io iomix lease link locka lockf lockofd open rename symlink sync-file touch utime
