@@ -47,7 +47,7 @@ Result<> put_back(Job& job, const Aside& aside, const Site& home) {
     auto report = job.conflict(report::Conflict::OVERWROTE, home, aside.entry.file);
     if (!report) return report.error();
     report->set_cause("the version that was caught in between is " + escape(site->name()));
-    const Result<> noted = job.journal().transact([&](Ledger& ledger) {
+    Result<> noted = job.journal().transact([&](Ledger& ledger) {
       fill_paths(ledger, *report);
       job.conflict_key = put_conflict(ledger, *report);
     });

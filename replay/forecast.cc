@@ -17,7 +17,7 @@ constexpr std::uint64_t kFileToBe = std::numeric_limits<std::uint64_t>::max();
 // Lists in parallel the directories that the records will look at one by one.
 Result<> list_ahead(Session& session, const std::vector<Seq>& records) {
   std::map<Fid, Author> wanted;
-  const Result<> read = session.shared.journal.transact([&](Ledger& ledger) {
+  Result<> read = session.shared.journal.transact([&](Ledger& ledger) {
     for (const Seq seq : records) {
       const Record* record = ledger.record(seq);
       if (record == nullptr || record->at.dir == ObjectId::kNone) continue;

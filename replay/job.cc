@@ -83,7 +83,7 @@ Result<Snapshot> Job::content() {
 Result<std::optional<Status>> Job::if_same_bytes(std::uint64_t file) {
   const Result<Snapshot> ours = content();
   if (!ours) return ours.error();
-  const auto found = calls.status(file);
+  auto found = calls.status(file);
   if (found.code() == EACCES) return std::optional<Status>();
   if (!found) return found;
   if (!*found) return look_again();
@@ -128,8 +128,11 @@ void Job::note_directory_times(Ledger& ledger, const state::Intent& next) {
   const Record& record = subject.record;
   const auto note = [&](const Site& site) {
     if (site.dir == 0) return;
-    if (is_direct()) return ledger.erase_note(Shelf::kReplay, directory_time_key(site.place.dir));
-    note_directory_time(ledger, site.place.dir, record, survey().first_mtime(calls.fid(site.dir)));
+    const std::optional<Timestamp> found = survey().first_mtime(calls.fid(site.dir));
+    // The server's stamp of a connected change is right, unless a run is at work there too.
+    if (is_direct() && !found)
+      return ledger.erase_note(Shelf::kReplay, directory_time_key(site.place.dir));
+    note_directory_time(ledger, site.place.dir, record, found);
   };
   if (record.op == Op::kSetattr) {
     if (subject.facts.kind != Kind::kDirectory || !record.attrs.mtime) return;

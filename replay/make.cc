@@ -109,10 +109,15 @@ Result<> make_despite(Job& job, const Entry& theirs) {
                    subject.at, theirs.file);
 }
 
+Result<> drop_link(Job& job) {
+  return job.drop(report::Conflict::REFUSED, job.subject.at, 0, "the file to link to is gone");
+}
+
 // A link lies beside the file, so it goes where that has gone.
 Result<> link_beside(Job& job, const Status& file) {
   const Result<Site> home = locate(job, job.subject.file, file.parent);
   if (!home) return home.error();
+  if (home->name().empty()) return drop_link(job);
   auto report = job.conflict(report::Conflict::NAME_TAKEN, job.subject.at, 0);
   if (!report) return report.error();
   report->set_cause("the file has moved, and a hard link must lie beside it");
@@ -147,8 +152,7 @@ Result<> replay_make(Job& job) {
     if (subject.file == 0) return job.finish({.effect = Outcome::Effect::kDropped});
     const auto file = job.status(subject.file);
     if (!file) return file.error();
-    if (!*file || (*file)->kind != Kind::kFile)
-      return job.drop(report::Conflict::REFUSED, subject.at, 0, "the file to link to is gone");
+    if (!*file || (*file)->kind != Kind::kFile) return drop_link(job);
     if ((*file)->parent != subject.at.dir && !job.is_dry_run()) return link_beside(job, **file);
   } else if (subject.record.op == Op::kCreate && subject.final_place) {
     const Result<bool> is_lost = is_bound_for_nowhere(job, subject.final_place->dir);
@@ -206,7 +210,7 @@ Result<> keep_both(Job& job, report::Conflict::Kind kind, const Site& taken, std
 
 Result<bool> adopt_if_equal(Job& job, const Site& site, std::uint64_t file) {
   const Subject& subject = job.subject;
-  const Result<bool> is_taken = is_spoken_for(job, file);
+  Result<bool> is_taken = is_spoken_for(job, file);
   if (!is_taken) return is_taken;
   if (*is_taken) return false;
 

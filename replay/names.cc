@@ -47,6 +47,11 @@ bool is_staging_name(std::string_view name) {
   return name.starts_with(kStagingPrefix) && (name.ends_with(".new") || name.ends_with(".old"));
 }
 
+bool is_transit_name(std::string_view name) {
+  // The second is how the stock client keeps a removed file that is still open.
+  return is_staging_name(name) || name.starts_with(".__afs");
+}
+
 std::string join_path(const std::string& dir, const std::string& name) {
   return dir.empty() ? name : dir + "/" + name;
 }

@@ -24,6 +24,9 @@ struct HiddenNames {
 };
 HiddenNames hidden_names(const std::string& client_id, Seq seq);
 
+// True for a name that some client gave a file only to remove it later.
+bool is_transit_name(std::string_view name);
+
 std::string join_path(const std::string& dir, const std::string& name);
 // Without empty components.
 std::vector<std::string> split_path(std::string_view path);

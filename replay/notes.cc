@@ -3,6 +3,8 @@
 #include <fmt/core.h>
 #include <xxhash.h>
 
+#include <algorithm>
+
 #include "replay/report.h"
 
 namespace roamfs::replay {
@@ -39,21 +41,24 @@ void note_directory_time(Ledger& ledger, ObjectId dir, const Record& record,
   const std::string key = directory_time_key(dir);
   const auto before = ledger.note(Shelf::kReplay, key);
   auto note = decode<state::DirectoryTime>(before.value_or("")).value_or(state::DirectoryTime());
+  const auto facts = ledger.facts(dir);
+  if (!facts) return;
+  Timestamp shown = facts->local.mtime;
   if (!before) assign(&note, record.author);
   if (record.op == Op::kSetattr) {
     note.set_floor(0);
   } else if (found && !note.has_floor()) {
-    note.set_floor(to_seconds(*found));
+    // A program may have changed the directory since it was listed.
+    note.set_floor(to_seconds(before ? *found : std::max(*found, shown)));
   }
   // Neither a store nor a conflict's copy elsewhere changes a name that programs saw.
   const bool is_named = changes_names(record.op) && (dir == record.at.dir || dir == record.to.dir);
-  const auto facts = ledger.facts(dir);
-  if (facts && (is_named || record.op == Op::kSetattr)) {
+  if (is_named || record.op == Op::kSetattr) {
     // A record that no program made, as one that settles a conflict, has not stamped it.
-    const bool is_unstamped =
-        is_named && facts->server && facts->server->mtime == facts->local.mtime;
+    if (is_named && facts->server && facts->server->mtime == shown)
+      shown = std::max(shown, record.time);
     assign(&note, record.author);
-    note.set_mtime(to_seconds(is_unstamped ? record.time : facts->local.mtime));
+    note.set_mtime(to_seconds(shown));
   }
   const std::string after = encode(note);
   if (after != before) ledger.put_note(Shelf::kReplay, key, after);

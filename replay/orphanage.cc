@@ -219,7 +219,7 @@ Result<Site> locate(Job& job, std::uint64_t file, std::uint64_t parent) {
   if (const Result<Sighting> seen = job.look(site->sibling("."), 0); !seen) return seen.error();
   const auto names = job.survey().names(job.calls.asker(), job.calls.fid(parent), file);
   if (!names) return names.error();
-  if (names->empty()) return look_again();
+  if (names->empty()) return site;
   site->place.name = names->front();
 
   // The cache may never have seen that directory, and a report needs its path.
@@ -231,7 +231,7 @@ Result<Site> locate(Job& job, std::uint64_t file, std::uint64_t parent) {
   if (is_placed) return site;
   const auto dir = job.survey().status(job.calls.asker(), job.calls.fid(parent));
   const Result<Site> above = dir ? locate(job, parent, dir->parent) : dir.error();
-  if (above) job.calls.observed(*above, {parent, true});
+  if (above && !above->name().empty()) job.calls.observed(*above, {parent, true});
   return site;
 }
 

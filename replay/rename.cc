@@ -29,7 +29,7 @@ Result<> relink(Job& job, const Site& target, std::optional<report::Conflict> co
   if (!source) return source.error();
 
   const bool they_moved_it = source->file != subject.file;
-  const Result<> unlinked =
+  Result<> unlinked =
       unlink_checked(job, they_moved_it ? target : subject.at, subject.file, std::nullopt);
   if (!unlinked) return unlinked;
   if (they_moved_it) return look_again();

@@ -89,7 +89,7 @@ Result<Summary> Replayer::run(const Request& request) {
   summary->stale_keys = *stale_keys;
   std::vector<std::string>& keys = summary->conflict_keys;
   std::ranges::sort(keys);
-  keys.erase(std::ranges::unique(keys).begin(), keys.end());
+  keys.erase(std::unique(keys.begin(), keys.end()), keys.end());
 
   if (request.stop == nullptr || !*request.stop) {
     done = apply_resolver_rules(session, *summary);

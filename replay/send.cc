@@ -129,9 +129,9 @@ Result<> replay_record(Job& job) {
     if (pass > 0 || resumes) {
       if (Result<> reloaded = job.next_pass(); !reloaded) return reloaded;
     }
-    const Result<> result = resumes   ? resume(job)
-                            : refusal ? salvage(job, *refusal, refusals > 1)
-                                      : apply_rules(job);
+    Result<> result = resumes   ? resume(job)
+                      : refusal ? salvage(job, *refusal, refusals > 1)
+                                : apply_rules(job);
     if (job.is_finished) return {};
     if (result) continue;
     const Failure failure = classify(result.code());

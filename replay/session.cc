@@ -21,7 +21,7 @@ InFlight::Turn::~Turn() {
 
 Result<> Session::prefetch(const std::vector<Seq>& records) {
   std::map<std::pair<Author, VolumeId>, std::set<std::uint64_t>> wanted;
-  const Result<> read = shared.journal.transact([&](Ledger& ledger) {
+  Result<> read = shared.journal.transact([&](Ledger& ledger) {
     for (const Seq seq : records) {
       const Record* record = ledger.record(seq);
       if (record == nullptr) continue;
@@ -66,7 +66,7 @@ Result<std::string> Session::user_name(const std::string& cell, std::uint32_t id
       return known->second;
     }
   }
-  const Result<std::string> name = remote.user_name(cell, id);
+  Result<std::string> name = remote.user_name(cell, id);
   if (remote_error::is_transient(name.code())) return name;
   const std::lock_guard lock(mutex_);
   return user_names_[{cell, id}] = name ? *name : "";

@@ -127,6 +127,11 @@ Result<> replay_store(Job& job) {
   if (!file && seen->holder == Holder::kSame)
     return store_despite(job, subject.at, subject.file, true);
 
+  const bool has_moved = file && seen->holder != Holder::kSame && seen->holder != Holder::kAnother;
+  const Result<Site> site = has_moved ? locate(job, subject.file, file->parent) : subject.at;
+  if (!site) return site.error();
+  if (site->name().empty()) file.reset();
+
   const StorePlan plan = plan_store(
       subject.record.expected, {seen->holder, file ? std::optional(file->version) : std::nullopt});
   if (plan == StorePlan::kOrphanage) return orphan(job, "", false);
@@ -138,9 +143,6 @@ Result<> replay_store(Job& job) {
     return report ? make_at(job, subject.at, *report) : report.error();
   }
   if (plan == StorePlan::kStore && job.is_dry_run()) return job.finish({});
-  const Result<Site> site =
-      seen->holder == Holder::kSame ? subject.at : locate(job, subject.file, file->parent);
-  if (!site) return site.error();
   if (plan == StorePlan::kStore) return store_over(job, *site, *file);
   return store_despite(job, *site, subject.file, false);
 }

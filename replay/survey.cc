@@ -7,7 +7,7 @@
 #include <unordered_map>
 #include <utility>
 
-#include "replay/replayer.h"
+#include "replay/names.h"
 
 namespace roamfs::replay {
 
@@ -210,7 +210,7 @@ Result<std::vector<std::string>> Survey::names(const Asker& asker, const Fid& di
   const std::lock_guard lock((*known)->mutex);
   std::vector<std::string> found;
   for (const auto& [name, entry] : (*known)->names) {
-    if (!file || (entry.file == file && !is_staging_name(name))) found.push_back(name);
+    if (!file || (entry.file == file && !is_transit_name(name))) found.push_back(name);
   }
   std::ranges::sort(found);
   return found;

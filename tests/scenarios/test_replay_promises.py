@@ -201,7 +201,8 @@ def take_reading_trip(laptop, colleague):
         """, names=[name for name in STALE_ROWS if name != "never_opened"])
     colleague.run(store("higher_inside_the_window"))
     pass_the_window()
-    colleague.run(store("higher_by_one_after_the_open") + store("higher_by_more_after_the_open") * 2)
+    colleague.run(store("higher_by_one_after_the_open")
+                  + store("higher_by_more_after_the_open") * 2)
     laptop.go_online()
     return laptop.afs_json("stale")
 

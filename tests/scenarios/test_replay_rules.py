@@ -163,7 +163,8 @@ def trips():
 def trip(request, frontend, trips):
     if frontend not in trips:
         trips[frontend] = None  # A trip that fails is not taken again for each row.
-        trips[frontend] = take_trip(*map(request.getfixturevalue, ("laptop", "colleague", "volume")))
+        trips[frontend] = take_trip(
+            *map(request.getfixturevalue, ("laptop", "colleague", "volume")))
     assert trips[frontend], "the shared trip failed"
     return trips[frontend]
 

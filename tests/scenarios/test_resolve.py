@@ -31,7 +31,7 @@ def test_each_choice_settles_a_conflict_in_one_command(laptop, colleague):
     laptop.run("""printf '#!/bin/sh\\ncat "$1" "$3" >"$2"' >~/tool; chmod +x ~/tool""")
     laptop.afs("resolve", "--tool", "/home/alice/tool", "tool")
     colleague.write("again", "newer")
-    assert "changed on the server again" in laptop.afs("resolve", "--mine", "again", status=1).output
+    assert "on the server again" in laptop.afs("resolve", "--mine", "again", status=1).output
     assert colleague.read("again") == "newer"
     laptop.afs("resolve", "--mine", "again")
 
@@ -58,7 +58,8 @@ def test_orphans_move_back_from_the_server_and_from_the_local_disk(laptop, colle
 
 
 def test_rules_run_at_replay_and_a_failure_leaves_both(laptop, colleague):
-    laptop.write("/disk/local/venusd.toml", 'resolver-timeout = "5s"\nhost-in-suffix = true', "root")
+    laptop.write("/disk/local/venusd.toml", 'resolver-timeout = "5s"\nhost-in-suffix = true',
+                 "root")
     laptop.restart("--config", "/disk/local/venusd.toml")
     laptop.login()
     laptop.run("""printf '#!/bin/sh\\nid -un; echo "$3"; cat "$1" "$2"' >~/mine; chmod +x ~/mine

@@ -138,6 +138,17 @@ TEST(symlinks_are_renamed_replaced_and_put_back_without_hard_links) {
   trip.expect_return("a=-> r s=file u=-> t", "NOT_REMOVED a");
 }
 
+TEST(a_file_that_another_client_is_removing_counts_as_removed) {
+  for (const std::string hidden : {".roamfs-0123456789abcdef-1.old", ".__afs1F"}) {
+    Trip trip("a=old");
+    must(trip.laptop.write("a", "ours"));
+    must(trip.colleague.rename("a", hidden));
+    must(trip.laptop.reconnect());
+    expect_eq(trip.on_server(), hidden + "=old a=ours");
+    expect_eq(trip.reports(), "RESTORED a a");
+  }
+}
+
 TEST(no_one_else_can_store_into_a_new_file_before_we_do) {
   Trip trip("");
   must(trip.laptop.write("a", "ours"));
