@@ -111,7 +111,8 @@ def run_and_compare(request, laptop, colleague):
     return run
 
 
-@pytest.mark.parametrize("name", WORKLOADS)
+@pytest.mark.parametrize("name", [
+    pytest.param(name, marks=[pytest.mark.long] if name == "rsync" else []) for name in WORKLOADS])
 def test_workload(run_and_compare, name):
     script, expected = WORKLOADS[name]
     assert run_and_compare(script).output == expected
