@@ -31,7 +31,7 @@ bool may_depend(const Record& later, const Record& earlier) {
          (moves(later) && moves(earlier));
 }
 
-std::string describe(const Record& record) {
+std::string describe_record(const Record& record) {
   return fmt::format("record {} (op {}, name {}): {}", raw(record.seq), raw(record.op),
                      record.at.name, record.held ? record.held->describe() : "no cause given");
 }
@@ -108,7 +108,8 @@ void check_only_stuck_work_is_left(Stage& stage, int laptop) {
     const int cause = record->held ? record->held->code : 0;
     if ((cause == EDQUOT && stage.quota_full) || (cause == EBUSY && stage.volume_busy)) continue;
     const auto holds_back = [&](const Record& earlier) { return may_depend(*record, earlier); };
-    if (std::none_of(log.begin(), record, holds_back)) throw Violation("stuck", describe(*record));
+    if (std::none_of(log.begin(), record, holds_back))
+      throw Violation("stuck", describe_record(*record));
   }
 }
 
