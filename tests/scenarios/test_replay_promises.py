@@ -85,6 +85,7 @@ def test_promises_3_and_4_a_store_that_is_cut_resumes_without_conflict(laptop, c
     assert colleague.tree() == {name: content for name in "ab"[:1 + (kind == "in_place")]}
 
 
+@pytest.mark.long
 def test_promise_5_a_stuck_record_holds_back_only_what_depends_on_it(laptop, colleague, volume):
     laptop.write_tree({"a": "old", "b": "old", "c": "old"})
     laptop.go_offline()

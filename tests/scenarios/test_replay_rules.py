@@ -205,6 +205,7 @@ def test_a_version_that_was_never_cached_is_neither_removed_nor_replaced(laptop,
     assert reports_of(laptop) == [("not-removed", "a"), ("target-changed", "b", "b.ren")]
 
 
+@pytest.mark.long
 def test_held_records_give_cause_and_cure_and_are_retried(laptop, colleague, cell, volume):
     def held():
         return " ".join(record["held"] for record in laptop.afs_json("log")["records"])
