@@ -17,7 +17,7 @@ namespace {
 constexpr const char* kUsage =
     R"(usage: simulate [--first SEED] [--histories COUNT] [--trace] [--survey]
 Plays COUNT histories (2000) from SEED (1) on, and shrinks the first that fails.
-  --trace   print every step and call of the shrunk history
+  --trace   print every step and call of the shrunk history or, in a survey, of all
   --survey  shrink nothing, and list every seed that fails
 )";
 
@@ -66,12 +66,13 @@ void explain(std::uint64_t seed, const std::string& failure, bool tracing) {
 }
 
 // Plays from `seed` up to `end`, and leaves `seed` at the one that fails.
-std::string play(std::uint64_t& seed, std::uint64_t end, bool tells_tally) {
+std::string play(std::uint64_t& seed, std::uint64_t end, bool tells_tally, bool tracing) {
   constexpr std::uint64_t kBetweenReports = 10'000;
   Tally tally;
   for (; seed < end; ++seed) {
     still_alive();
-    if (std::string failure = judge(generate(seed), tally); !failure.empty()) return failure;
+    if (std::string failure = judge(generate(seed), tally, tracing); !failure.empty())
+      return failure;
     if (seed % kBetweenReports == 0) fmt::print("seed {} passed\n", seed);
   }
   for (const auto& [what, count] : tally) {
@@ -89,7 +90,8 @@ int run(const Arguments& arguments) {
   const std::uint64_t end = arguments.first + arguments.histories;
   std::uint64_t failed = 0;
   for (seed = arguments.first; seed < end && (failed == 0 || arguments.survey); ++seed) {
-    const std::string failure = isolated([&] { return play(seed, end, failed == 0); });
+    const std::string failure =
+        isolated([&] { return play(seed, end, failed == 0, arguments.survey && arguments.trace); });
     if (failure.empty()) break;
     ++failed;
     fmt::print("seed {} FAILED: {}\n", seed, failure);
