@@ -132,6 +132,8 @@ void Job::note_directory_times(Ledger& ledger, const state::Intent& next) {
     // The server's stamp of a connected change is right, unless a run is at work there too.
     if (is_direct() && !found)
       return ledger.erase_note(Shelf::kReplay, directory_time_key(site.place.dir));
+    // A connected change counts only once it is done, since the server may refuse it.
+    if (is_direct() && !is_finished) return;
     note_directory_time(ledger, site.place.dir, record, found);
   };
   if (record.op == Op::kSetattr) {
@@ -176,13 +178,15 @@ Result<> Job::finish(Outcome outcome) {
     return Error{ECANCELED};
   }
   const bool goes_on = outcome.effect == Outcome::Effect::kContentPending;
+  is_finished = !goes_on;
   const Result<> committed = journal().transact([&](Ledger& ledger) {
+    if (is_direct()) note_directory_times(ledger, intent);
     const auto key = commit_outcome(ledger, subject, calls, std::move(outcome), is_direct());
     if (key) conflict_key = key;
     if (!goes_on) ledger.set_claimed(subject.record.seq, false);
   });
+  is_finished = is_finished && committed;
   if (!committed) return Error{EIO, committed.error().describe()};
-  is_finished = !goes_on;
   intent.set_pinned(true);
   start_over();
   return {};

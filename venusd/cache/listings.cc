@@ -40,7 +40,16 @@ void Transaction::apply_edits(ObjectId dir, const std::vector<EntryEdit>& edits)
     review(before.object);
     review(change.object);
     const bool is_back = before.displaced == change.object;
-    tables_.entries.put(place, {change.object, is_back ? ObjectId::kNone : before.displaced});
+    StoredEntry after{change.object, is_back ? ObjectId::kNone : before.displaced};
+    // A staged store that was cut after its rename: the name still means the file being stored.
+    if (change.object != ObjectId::kNone && change.object != before.object) {
+      const std::vector<Seq> about = records_about(before.object);
+      const Record* first = about.empty() ? nullptr : record(about.front());
+      if (first != nullptr && first->op == Op::kStore && !first->intent.empty()) {
+        after.displaced = before.object;
+      }
+    }
+    tables_.entries.put(place, after);
   }
 }
 

@@ -1,6 +1,7 @@
 // Takes in what the server is known to have.
 #include <algorithm>
 
+#include "replay/notes.h"
 #include "venusd/cache/transaction.h"
 #include "venusd/cache/volatile.h"
 #include "venusd/log/log.h"
@@ -87,6 +88,11 @@ void Transaction::merge(ObjectId duplicate, ObjectId into) {
 void Transaction::set_status(Object& object, const Status& status) {
   if (status.kind == Kind::kFile && object.server && status.version != object.server->version) {
     if (object.content_version == object.server->version) object.local_mtime = object.server->mtime;
+  }
+  // Staging stamps a directory, which programs must not see before replay has put its time back.
+  if (object.kind == Kind::kDirectory && object.server && !object.local_mtime &&
+      note(Shelf::kReplay, replay::directory_time_key(object.id))) {
+    object.local_mtime = object.server->mtime;
   }
   object.kind = status.kind;
   const std::uint64_t parent = object.server ? object.server->parent : 0;

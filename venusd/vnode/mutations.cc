@@ -1,5 +1,7 @@
 #include "venusd/vnode/mutations.h"
 
+#include <map>
+
 #include "venusd/cache/revocations.h"
 #include "venusd/cache/volatile.h"
 #include "venusd/log/log.h"
@@ -40,7 +42,8 @@ struct Mutations::Logged {
   Seq seq = Seq::kNone;
   Op op = Op::kStore;
   bool durable = false;
-  std::vector<ObjectId> touched;  // The record's object first.
+  std::vector<ObjectId> touched;                           // The record's object first.
+  std::map<ObjectId, std::optional<Timestamp>> unstamped;  // For undoing a refused change.
 };
 
 bool Mutations::is_direct(const Standing& standing) const {
@@ -84,12 +87,18 @@ Mutations::Logged Mutations::log(Transaction& txn, Record record, bool check_ver
   const Object* object = txn.find(record.object);
   if (object == nullptr) return {};
   record.time = context_.clock.now();
+  std::map<ObjectId, std::optional<Timestamp>> unstamped;
+  for (const ObjectId id : {record.object, record.at.dir, record.to.dir}) {
+    const Object* dir = txn.find(id);
+    if (dir != nullptr && dir->kind == Kind::kDirectory) unstamped[id] = dir->local_mtime;
+  }
   stamp_directories(txn, record);
   txn.review(record.object);
   const Mode mode = context_.modes.chosen();
   const Reach reach =
       context_.modes.reach(record.author, txn.volume(object->volume).info.root.volume);
   Logged logged{.route = Route::kHeld, .op = record.op, .touched = {record.object}};
+  logged.unstamped = std::move(unstamped);
   for (const ObjectId id : {record.at.dir, record.to.dir, record.replaced}) {
     if (id != ObjectId::kNone && changes_names(record.op)) logged.touched.push_back(id);
   }
@@ -129,11 +138,9 @@ Result<> Mutations::send_at_once(const Logged& logged) {
     return send_through_replay(logged);
   // The checks passed, so the cache was wrong about something.
   (void)context_.cache.update([&](Transaction& txn) {
-    for (const ObjectId id : logged.touched) {
-      txn.distrust(id);
-      const Object* dir = txn.find(id);
-      if (dir == nullptr || dir->kind != Kind::kDirectory || txn.log().mentions(id)) continue;
-      txn.edit(id).local_mtime.reset();
+    for (const ObjectId id : logged.touched) txn.distrust(id);
+    for (const auto& [id, mtime] : logged.unstamped) {
+      if (txn.find(id) != nullptr && logged.op != Op::kStore) txn.edit(id).local_mtime = mtime;
     }
   });
   return sent;
