@@ -4,6 +4,8 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.long
+
 PROGRAM = Path(__file__).with_name("random_calls.py")
 
 
@@ -29,7 +31,6 @@ def test_random_calls(laptop, colleague):
     walk(laptop, colleague, offline=True, seeds=[2], calls=400)
 
 
-@pytest.mark.long
 @pytest.mark.every_kernel
 @pytest.mark.parametrize("offline", [False, True], ids=["connected", "offline"])
 def test_many_random_calls(laptop, colleague, offline):
