@@ -43,9 +43,10 @@ void Transaction::rewrite(const Record& record) {
     wants_sync_ = wants_sync_ || (direct->second && old->intent.empty() && !record.intent.empty());
   }
   const auto shape = [](const Record& of) {
-    return std::tie(of.op, of.object, of.at, of.to, of.replaced, of.attrs);
+    return std::tie(of.op, of.object, of.at, of.to, of.replaced);
   };
   if (shape(*old) == shape(record)) {
+    if (old->attrs != record.attrs) revoke(record.object);
     log_.replace_details(record);
     return;
   }

@@ -167,4 +167,15 @@ TEST(a_file_that_replay_keeps_is_fetched_again_like_any_other) {
   expect_eq(w.ours(), w.theirs());
 }
 
+TEST(closing_a_new_file_takes_nothing_back_from_the_kernel) {
+  Warm w;
+  must(w.laptop.disconnect());
+  w.laptop.kernel().take_revoked();
+  OpenFile file = must(w.laptop.create("d/new"));
+  w.clock.advance(seconds(3));
+  must(file.write(0, "late"));
+  must(file.close());
+  ck_assert(w.laptop.kernel().take_revoked().empty());
+}
+
 }  // namespace roamfs::model
