@@ -110,7 +110,6 @@ std::string tree_after(const std::vector<std::uint16_t>& steps, bool optimise) {
 }
 
 TEST(the_optimised_and_the_plain_log_give_the_same_tree) {
-  setenv("RC_PARAMS", "seed=1", 0);  // The same cases each time, unless others are asked for.
   ck_assert(rc::check([] {
     const auto steps = *rc::gen::container<std::vector<std::uint16_t>>(
         rc::gen::resize(rc::kNominalSize, rc::gen::inRange<std::uint16_t>(0, 640)));
