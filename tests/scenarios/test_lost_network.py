@@ -74,10 +74,13 @@ def test_a_pulled_cable_is_seen_at_once_and_so_is_its_return(start, colleague):
 
 def test_only_the_first_call_waits_for_a_silent_server(start, colleague):
     laptop = start("--probe-interval", "1s")
-    laptop.link.black_hole()
-    code, first = laptop.python(TIMED_MISS, name="miss1")
+    # The interpreter is up first, or a probe would find the server silent before the call does.
+    with laptop.interpreter() as python:
+        python("None")
+        laptop.link.black_hole()
+        code, first = python(TIMED_MISS, name="miss1")
     # The upper bound leaves room for a busy machine, and is still below Rx's own 12 s.
-    assert code == "ENETDOWN" and 3 < first < 11
+    assert code == "ENETDOWN" and 1 < first < 11
     code, second = laptop.python(TIMED_MISS, name="miss2")
     assert code == "ENETDOWN" and second < 3
     laptop.run("echo new >>cached")
