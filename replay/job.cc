@@ -129,9 +129,11 @@ void Job::note_directory_times(Ledger& ledger, const state::Intent& next) {
   const auto note = [&](const Site& site) {
     if (site.dir == 0) return;
     const std::optional<Timestamp> found = survey().first_mtime(calls.fid(site.dir));
-    // The server's stamp of a connected change is right, unless a run is at work there too.
-    if (is_direct() && !found)
-      return ledger.erase_note(Shelf::kReplay, directory_time_key(site.place.dir));
+    // The server's stamp of a connected change is right, unless replay has work there too.
+    const std::vector<Seq> about = ledger.records_about(site.place.dir);
+    const bool is_busy = found || (!about.empty() && about.front() != record.seq) ||
+                         ledger.note(Shelf::kReplay, directory_time_key(site.place.dir));
+    if (is_direct() && !is_busy) return;
     // A connected change counts only once it is done, since the server may refuse it.
     if (is_direct() && !is_finished) return;
     note_directory_time(ledger, site.place.dir, record, found);

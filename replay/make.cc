@@ -115,6 +115,9 @@ Result<> drop_link(Job& job) {
 
 // A link lies beside the file, so it goes where that has gone.
 Result<> link_beside(Job& job, const Status& file) {
+  // A restored volume gives out FIDs again, so this may be another file.
+  const std::optional<Status>& known = job.subject.facts.server;
+  if (known && known->version.history != file.version.history) return drop_link(job);
   const Result<Site> home = locate(job, job.subject.file, file.parent);
   if (!home) return home.error();
   if (home->name().empty()) return drop_link(job);

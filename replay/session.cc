@@ -46,7 +46,9 @@ Result<> Session::prefetch(const std::vector<Seq>& records) {
       const auto found = remote.statuses(who, volume, batch);
       const std::lock_guard lock(mutex_);
       for (std::size_t at = 0; found && at < batch.size(); ++at) {
-        if ((*found)[at]) prefetched_[{who.uid, {volume, batch[at]}}] = *(*found)[at];
+        const Result<Status>& status = (*found)[at];
+        // An earlier record may yet take a name away, and then the file can be staged.
+        if (status && status->links == 1) prefetched_[{who.uid, {volume, batch[at]}}] = *status;
       }
     });
   }

@@ -63,13 +63,39 @@ Result<> store_despite(Job& job, const Site& site, std::uint64_t theirs, bool is
   return keep_both(job, report::Conflict::BOTH_CHANGED, site, theirs);
 }
 
-// True if the one change since the intent's version is its store, whole or cut short.
+// True if the optimiser would have cancelled the store, had it not been tried. A file that may
+// outlive the rename over it is mended first, unless there is no room for that.
+bool is_needless(const Job& job) {
+  const Subject& subject = job.subject;
+  const std::optional<Error>& held = subject.record.held;
+  if (!subject.is_doomed || (!held && !job.intent.pinned())) return false;
+  return !subject.is_replaced_later || (held && !remote_error::is_transient(held->code));
+}
+
+// True if the file holds a first part of the intent's store, which then came after someone else's.
+Result<bool> is_our_fragment(Job& job, const Status& found) {
+  const Author& author = job.subject.record.author;
+  const Fid fid = job.calls.fid(job.intent.file());
+  if (found.size >= job.intent.sent().size() || found.mtime != from_seconds(job.intent.mtime()))
+    return false;
+  const auto writer = job.session.user_name(fid.volume.cell, found.last_writer);
+  if (!writer) return writer.error();
+  if (*writer != author.name) return false;
+  const auto there = download(job.journal(), job.session.remote, author, fid, found.size);
+  if (!there) return there.error();
+  if (there->status.version != found.version) return look_again();
+  const Result<Snapshot> content = job.content();
+  if (!content) return content.error();
+  return same_start(*content->file, *there->content.file, found.size);
+}
+
+// True if the last change since the intent's version is its store, whole or cut short.
 Result<bool> is_our_store(Job& job, const Status& found) {
   const state::Intent& intent = job.intent;
   const state::Fingerprint& sent = intent.sent();
-  if (found.version.steps_since(version_of(intent.version())) != 1U || found.size > sent.size()) {
-    return false;
-  }
+  const std::uint64_t steps = found.version.steps_since(version_of(intent.version())).value_or(0);
+  if (steps > 1) return is_our_fragment(job, found);
+  if (steps == 0 || found.size > sent.size()) return false;
   const Author& author = job.subject.record.author;
   const Fid fid = job.calls.fid(intent.file());
   const auto there = download(job.journal(), job.session.remote, author, fid, found.size);
@@ -109,8 +135,7 @@ Result<Outcome> arrived_as(Job& job, const Version& version) {
 
 Result<> replay_store(Job& job) {
   const Subject& subject = job.subject;
-  // The optimiser would have cancelled it, had it not been tried.
-  if (subject.is_doomed && (subject.record.held || job.intent.pinned())) {
+  if (is_needless(job)) {
     return job.finish({.version = subject.record.expected, .sent = Snapshot{}});
   }
   if (subject.final_place) {

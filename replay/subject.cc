@@ -60,6 +60,7 @@ Subject read_subject(Ledger& ledger, const Record& record) {
     const Record& next = *ledger.record(seq);
     subject.is_stored_later = subject.is_stored_later || next.op == Op::kStore;
     subject.loses_name_later = subject.loses_name_later || name_lost(next, record.object);
+    subject.is_replaced_later = subject.is_replaced_later || next.replaced == record.object;
     if (changes_names(next.op)) {
       is_only_renamed = is_only_renamed && next.op == Op::kRename && next.object == record.object;
       subject.final_place = is_only_renamed ? std::optional(next.to) : std::nullopt;

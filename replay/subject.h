@@ -25,6 +25,7 @@ struct Subject {
   Timestamp mtime;  // For that content.
   bool is_stored_later = false;
   bool loses_name_later = false;
+  bool is_replaced_later = false;    // By a rename, which a conflict may prevent.
   bool is_doomed = false;            // It has no name left.
   std::optional<Place> final_place;  // Set if they rename it, and do nothing else to its names.
 

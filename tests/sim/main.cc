@@ -1,5 +1,7 @@
 // simulate [--first SEED] [--histories COUNT] [--trace] [--survey]
 #include <fmt/core.h>
+#include <malloc.h>
+#include <sqlite3.h>
 #include <sys/mman.h>
 
 #include <charconv>
@@ -81,6 +83,17 @@ std::string play(std::uint64_t& seed, std::uint64_t end, bool tells_tally, bool 
   return {};
 }
 
+// Each history makes four databases, and would spend most of its time copying their empty pages.
+void save_time() {
+  mallopt(M_TRIM_THRESHOLD, 256 << 20);  // NOLINT(concurrency-mt-unsafe): one thread.
+  sqlite3_config(SQLITE_CONFIG_SINGLETHREAD);
+  sqlite3_config(SQLITE_CONFIG_MEMSTATUS, 0);
+  const auto small_pages = +[](sqlite3* db) {
+    return sqlite3_exec(db, "PRAGMA page_size = 1024", nullptr, nullptr, nullptr);
+  };
+  sqlite3_auto_extension(reinterpret_cast<void (*)()>(small_pages));
+}
+
 int run(const Arguments& arguments) {
   // Shared, so that it outlives a player that crashes.
   void* const shared = mmap(nullptr, sizeof(std::uint64_t), PROT_READ | PROT_WRITE,
@@ -106,6 +119,7 @@ int run(const Arguments& arguments) {
 }  // namespace roamfs::sim
 
 int main(int argc, char** argv) {
+  roamfs::sim::save_time();
   static_cast<void>(std::setvbuf(stdout, nullptr, _IOLBF, 0));
   const auto arguments = roamfs::sim::parse(std::span(argv, argc).subspan(1));
   if (arguments) return roamfs::sim::run(*arguments);

@@ -1,9 +1,10 @@
 #include "tests/sim/outcomes.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <cstring>
+#include <set>
 
 #include "tests/sim/violation.h"
 
@@ -111,6 +112,8 @@ void Outcomes::power_was_cut() {
   cut.insert(cut.end(), whole.begin(), whole.end());
   for (Reference& tree : cut) {
     tree.forget_inode_numbers();
+    // Replay may put back the time from before a connected change that the cache has forgotten.
+    if (std::ranges::any_of(unsynced_, &Unsynced::sent)) tree.forget_directory_times();
     tree.apply({.call = Change::Call::kClose});
     tree.apply({.call = Change::Call::kClose, .lasting = true});
     add_once(possible_, tree);
@@ -119,17 +122,11 @@ void Outcomes::power_was_cut() {
 }
 
 void Outcomes::saw(const View& view, const std::string& check) {
-  std::string wrong;
-  const std::size_t before = possible_.size();
+  std::set<std::string> faults;
   std::erase_if(possible_, [&](const Reference& tree) {
-    wrong = difference(tree.view(), view);
-    return !wrong.empty();
+    return !faults.insert(difference(tree.view(), view)).first->empty();
   });
-  if (possible_.empty()) {
-    throw Violation(
-        check,
-        before == 1 ? wrong : fmt::format("{} (in the last of {} allowed trees)", wrong, before));
-  }
+  if (possible_.empty()) throw Violation(check, fmt::format("{}", fmt::join(faults, ", or ")));
   for (Reference& tree : possible_) tree.learn(view);
 }
 

@@ -186,6 +186,12 @@ void Reference::forget_inode_numbers() {
   for (Item& inode : inodes_) inode.id = ObjectId::kNone;
 }
 
+void Reference::forget_directory_times() {
+  for (Item& inode : inodes_) {
+    if (inode.kind == Kind::kDirectory) inode.mtime.reset();
+  }
+}
+
 void Reference::tear_open_file(bool wholly) {
   if (descriptors_[1] == kNoFile) return;
   Item& file = inodes_[descriptors_[1]];

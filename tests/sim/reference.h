@@ -47,6 +47,7 @@ class Reference {
   // Takes the inode numbers and the open mtimes from a view that matches.
   void learn(const View& seen);
   void forget_inode_numbers();
+  void forget_directory_times();
   // Any bytes may follow those in the file behind the lasting descriptor, or even replace them.
   void tear_open_file(bool wholly);
 

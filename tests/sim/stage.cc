@@ -39,6 +39,7 @@ void Stage::trace(const std::string& line) const {
 
 void Stage::synced(int actor) {
   traveller(actor).ahead_of_disk = false;
+  traveller(actor).fragments.clear();
   if (traveller(actor).open_file_unsynced) return;
   outcomes.at(actor).synced();
   debts.synced(actor);

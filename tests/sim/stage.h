@@ -34,6 +34,8 @@ struct Traveller {
   bool ahead_of_disk = false;
   // A power cut has made it forget them, so that it must look at the server before it works on.
   bool behind_server = false;
+  // First parts of new files, which it would forget to complete after a power cut.
+  Contents fragments;
   std::optional<Action> crash;  // How the daemon has died, until another starts.
   int depth = 0;                // How many of its steps are under way.
   bool may_call = false;        // A command that overrides the mode is under way.

@@ -84,6 +84,12 @@ void Watch::call_served(int laptop, const model::Call& call, bool cut_short) {
   stage_.half_made_file |=
       std::ranges::any_of(view_, [](const auto& each) { return each.second.mode == 0400; });
   if (by_replay && cut_short) check_old_or_new(laptop, call, before);
+  if (!by_replay && cut_short) {
+    for (const auto& [path, old] : before) {
+      if (old.fid == call.fid && old.bytes.empty())
+        traveller.fragments.insert(view_.at(path).bytes);
+    }
+  }
   if (!stage_.history.apart) return;
 
   for (const std::string& path : steady_) {

@@ -111,6 +111,13 @@ Result<> Fetcher::fetch(const Asker& asker, const Batch& batch, ObjectId wanted)
 // Success if the cached object stands although the server gave no status.
 Result<> Fetcher::explain(const Ticket& ticket, const Author& who, ObjectId id,
                           const Error& refusal) {
+  if (refusal.code == remote_error::kVolumeBusy) {
+    // The caller counts as online, and would take the missing status for a lack of rights.
+    return context_.cache.with([&](Transaction& txn) -> Result<> {
+      const Object* object = txn.find(id);
+      return object == nullptr || object->server ? Result<>() : refusal;
+    });
+  }
   if (remote_error::is_transient(refusal.code)) return {};
   if (refusal.code == remote_error::kVolumeGone) mounts_.forget();
   if (refusal.code != remote_error::kVolumeGone && refusal.code != remote_error::kObjectGone) {

@@ -57,6 +57,8 @@ void Tables::save_counters() {
 void Tables::end_step(bool stands) {
   objects.end_step(stands);
   space.end_step(stands);
+  constexpr std::size_t kRecentRights = 4096;
+  if (!stands || recent_rights_.size() > kRecentRights) recent_rights_.clear();
 }
 
 void Tables::put_record(const Record& record) {
@@ -78,7 +80,9 @@ void Tables::read_log(const std::function<void(LogRow&)>& on_row) {
 }
 
 std::optional<Rights> Tables::rights(const Author& who, ObjectId dir) {
-  std::optional<Rights> found;
+  const auto [slot, is_new] = recent_rights_.try_emplace({dir, who});
+  std::optional<Rights>& found = slot->second;
+  if (!is_new) return found;
   db.read("SELECT rights FROM rights WHERE dir = ? AND uid = ? AND name = ?",
           {dir, who.uid, who.name}, [&](const sql::Row& row) { found = row.get<Rights>(0); });
   return found;
@@ -86,14 +90,19 @@ std::optional<Rights> Tables::rights(const Author& who, ObjectId dir) {
 
 void Tables::put_rights(const Author& who, ObjectId dir, Rights rights) {
   if (this->rights(who, dir) == rights) return;
+  recent_rights_[{dir, who}] = rights;
   db.write("INSERT OR REPLACE INTO rights VALUES (?, ?, ?, ?)", {dir, who.uid, who.name, rights});
 }
 
 void Tables::copy_rights(ObjectId from, ObjectId to) {
+  recent_rights_.clear();
   db.write("INSERT OR REPLACE INTO rights SELECT ?, uid, name, rights FROM rights WHERE dir = ?",
            {to, from});
 }
 
-void Tables::erase_rights(ObjectId dir) { db.write("DELETE FROM rights WHERE dir = ?", {dir}); }
+void Tables::erase_rights(ObjectId dir) {
+  recent_rights_.clear();
+  db.write("DELETE FROM rights WHERE dir = ?", {dir});
+}
 
 }  // namespace roamfs

@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <functional>
+#include <map>
 #include <optional>
 #include <string_view>
 
@@ -57,6 +58,8 @@ class Tables {
 
  private:
   Containers& containers_;
+  // Rows of `rights` that were looked for: nearly every operation needs some.
+  std::map<std::pair<ObjectId, Author>, std::optional<Rights>> recent_rights_;
   std::uint64_t next_object_ = 0;
   std::uint64_t next_seq_ = 0;
   std::uint64_t next_use_ = 0;
