@@ -42,7 +42,9 @@ std::vector<Stamp> due_stamps(Ledger& ledger) {
     std::from_chars(digits.data(), digits.data() + digits.size(), number);
     const auto dir = static_cast<ObjectId>(number);
     const auto facts = ledger.facts(dir);
-    const bool is_busy = unsettled.contains(dir) || !ledger.records_within(dir).empty();
+    const auto sets_time = [&](Seq seq) { return ledger.record(seq)->op == Op::kSetattr; };
+    const bool is_busy = unsettled.contains(dir) || !ledger.records_within(dir).empty() ||
+                         std::ranges::any_of(ledger.records_about(dir), sets_time);
     if (facts && facts->fid) {
       if (!is_busy) stamps.push_back({note, *wanted, dir, *facts->fid});
     } else if (ledger.records_about(dir).empty()) {

@@ -182,7 +182,10 @@ Result<> Job::finish(Outcome outcome) {
   const bool goes_on = outcome.effect == Outcome::Effect::kContentPending;
   is_finished = !goes_on;
   const Result<> committed = journal().transact([&](Ledger& ledger) {
-    if (is_direct()) note_directory_times(ledger, intent);
+    // A resumed step may have begun as a connected change.
+    const bool is_resumed =
+        is_wary_ && changes_names(subject.record.op) && outcome.effect == Outcome::Effect::kDone;
+    if (is_direct() || is_resumed) note_directory_times(ledger, intent);
     const auto key = commit_outcome(ledger, subject, calls, std::move(outcome), is_direct());
     if (key) conflict_key = key;
     if (!goes_on) ledger.set_claimed(subject.record.seq, false);

@@ -182,7 +182,8 @@ Result<> orphan(Job& job, const std::string& cause, bool locally) {
   if (job.is_dry_run()) return job.finish({.conflict = *report});
 
   const std::vector<std::string> shared_dirs = split_path(job.session.shared.options.orphanage);
-  if (locally || shared_dirs.empty() || author.name.empty())
+  const bool is_unwanted = subject.is_doomed && subject.facts.kind != Kind::kDirectory;
+  if (locally || is_unwanted || shared_dirs.empty() || author.name.empty())
     return orphan_locally(job, *origin, *report);
   std::vector<std::string> own_dirs{author.name};
   std::ranges::replace(own_dirs.front(), '/', '.');

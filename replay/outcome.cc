@@ -197,6 +197,11 @@ void update_names(Ledger& ledger, const Subject& subject, const Outcome& outcome
   } else if (record.op == Op::kRename && !is_orphan) {
     if (!outcome.site || outcome.site->place == record.to) lose_link(ledger, record.replaced);
     track_report(ledger, record, outcome.site.value_or(subject.to), by_hand);
+    // The server went by the name. If the cache had missed a change, another file may have moved.
+    const auto source = by_hand ? ledger.facts(record.at.dir) : std::nullopt;
+    if (source && source->server && source->content_version != source->server->version) {
+      ledger.directory_changed(record.to.dir, std::nullopt, {});
+    }
     // Its ".." has changed, which is a step of its version.
     if (subject.facts.kind == Kind::kDirectory && record.at.dir != record.to.dir) {
       ledger.distrust(record.object);

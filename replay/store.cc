@@ -64,12 +64,13 @@ Result<> store_despite(Job& job, const Site& site, std::uint64_t theirs, bool is
 }
 
 // True if the optimiser would have cancelled the store, had it not been tried. A file that may
-// outlive the rename over it is mended first, unless there is no room for that.
-bool is_needless(const Job& job) {
+// outlive its removal, or the rename over it, is mended first, unless there is no room for that.
+bool is_needless(const Job& job, bool has_moved) {
   const Subject& subject = job.subject;
   const std::optional<Error>& held = subject.record.held;
   if (!subject.is_doomed || (!held && !job.intent.pinned())) return false;
-  return !subject.is_replaced_later || (held && !remote_error::is_transient(held->code));
+  return !(has_moved || subject.is_replaced_later) ||
+         (held && !remote_error::is_transient(held->code));
 }
 
 // True if the file holds a first part of the intent's store, which then came after someone else's.
@@ -135,9 +136,8 @@ Result<Outcome> arrived_as(Job& job, const Version& version) {
 
 Result<> replay_store(Job& job) {
   const Subject& subject = job.subject;
-  if (is_needless(job)) {
-    return job.finish({.version = subject.record.expected, .sent = Snapshot{}});
-  }
+  const Outcome cancelled{.version = subject.record.expected, .sent = Snapshot{}};
+  if (is_needless(job, true)) return job.finish(cancelled);
   if (subject.final_place) {
     const Result<bool> is_lost = is_bound_for_nowhere(job, subject.final_place->dir);
     if (!is_lost) return is_lost.error();
@@ -149,6 +149,7 @@ Result<> replay_store(Job& job) {
   if (file && file->kind != Kind::kFile) file.reset();  // A restored volume has reused the FID.
   const Result<Sighting> seen = job.look(subject.at, subject.file);
   if (!seen) return seen.error();
+  if (is_needless(job, file && seen->holder != Holder::kSame)) return job.finish(cancelled);
   if (!file && seen->holder == Holder::kSame)
     return store_despite(job, subject.at, subject.file, true);
 

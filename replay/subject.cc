@@ -61,6 +61,8 @@ Subject read_subject(Ledger& ledger, const Record& record) {
     subject.is_stored_later = subject.is_stored_later || next.op == Op::kStore;
     subject.loses_name_later = subject.loses_name_later || name_lost(next, record.object);
     subject.is_replaced_later = subject.is_replaced_later || next.replaced == record.object;
+    // What is stored after a removal must outlive it, should that turn out to be of the last name.
+    if (removes_name(next.op) || next.replaced == record.object) is_covering = false;
     if (changes_names(next.op)) {
       is_only_renamed = is_only_renamed && next.op == Op::kRename && next.object == record.object;
       subject.final_place = is_only_renamed ? std::optional(next.to) : std::nullopt;

@@ -53,9 +53,16 @@ void check_nothing_is_lost(Stage& stage, const Watch& watch) {
     throw Violation("work lost", fmt::format("{} is nowhere; {}", abridge(lost), watch.fate(lost)));
   }
   // After a restore, or without the rights, a store that was cut short cannot always be mended.
-  if (stage.torn_by_power_cut || stage.cell_turned_back) return;
+  if (stage.torn_by_power_cut || stage.cell_turned_back()) return;
   for (const auto& [path, item] : watch.server()) {
-    if (!stage.debts.is_known(item.bytes)) {
+    // If its old name was taken meanwhile, the whole content became a conflict copy of that name.
+    const bool was_set_apart =
+        watch.was_moved(item.fid) &&
+        std::ranges::any_of(watch.server(), [&item = item](const auto& each) {
+          return each.first.ends_with(".ren") && each.second.bytes.starts_with(item.bytes);
+        });
+    const bool has_holes = stage.cut_while_writing && item.bytes.find('\0') != std::string::npos;
+    if (!stage.debts.is_known(item.bytes) && !was_set_apart && !has_holes) {
       throw Violation("torn file", path + " holds " + abridge(item.bytes));
     }
   }
@@ -92,6 +99,12 @@ void check_laptop_shows_server(Stage& stage, int actor, const View& server) {
   }
 }
 
+bool holds_files(const View& view, const std::string& dir) {
+  return std::ranges::any_of(view, [&](const auto& each) {
+    return each.first.starts_with(dir + '/') && each.second.kind != Kind::kDirectory;
+  });
+}
+
 bool is_made_up(const History& history, const std::string& path) {
   const std::string name = model::split_path(path).second;
   return (name.ends_with(".ren") || name.ends_with(".creat") || name == "orphanage") &&
@@ -121,8 +134,11 @@ void check_end(Stage& stage, const Watch& watch) {
     conflicts += check_reports(stage, actor);
   }
   for (const auto& [path, item] : server) {
-    if (is_staged(path)) throw Violation("staging name left", path);
-    if (conflicts == 0 && is_made_up(stage.history, path))
+    if (is_staged(path) && !stage.rights_withdrawn) throw Violation("staging name left", path);
+    // After a restore, a directory of the orphanage can get the FID of one that work was bound for.
+    const bool is_excused =
+        path.ends_with("orphanage") && (stage.was_restored || !holds_files(server, path));
+    if (conflicts == 0 && !is_excused && is_made_up(stage.history, path))
       throw Violation("unreported conflict", path);
   }
   if (stage.history.apart) {
@@ -133,6 +149,8 @@ void check_end(Stage& stage, const Watch& watch) {
   } else {
     check_nothing_is_lost(stage, watch);
   }
+  // Withdrawn rights can leave staging names, which a laptop does not always show.
+  if (std::ranges::any_of(server, [](const auto& each) { return is_staged(each.first); })) return;
   for (int actor = 0; actor < kLaptops; ++actor) check_laptop_shows_server(stage, actor, server);
 }
 

@@ -30,21 +30,24 @@ void Debts::forgive(int laptop) {
 
 void Debts::power_was_cut(int laptop, const Contents& on_server) {
   const auto writes = std::exchange(unsynced_.at(laptop), {});
-  const auto accept = [&](const std::string& owed, const std::string& instead) {
-    for (Contents& debt : debts_) {
-      if (debt.contains(owed)) debt.insert(instead);
-    }
-  };
   for (const auto& [before, after] : writes) {
-    if (!before.empty()) accept(before, after);
+    if (!before.empty()) successors_.emplace_back(before, after);
   }
+  for (const auto& [before, after] : successors_) accept(before, after);
   for (auto write = writes.rbegin(); write != writes.rend(); ++write) {
     const auto& [before, after] = *write;
     if (!after.empty() && !on_server.contains(after)) accept(after, before);
   }
 }
 
+void Debts::accept(const std::string& owed, const std::string& instead) {
+  for (Contents& debt : debts_) {
+    if (debt.contains(owed)) debt.insert(instead);
+  }
+}
+
 Contents Debts::unpaid(const Contents& present) {
+  for (const auto& [before, after] : successors_) accept(before, after);
   for (int laptop = 0; laptop < kLaptops; ++laptop) synced(laptop);
   const auto pays = [&](const std::string& content) {
     return present.contains(content) || given_up_.contains(content);

@@ -36,6 +36,10 @@ class Debts {
   Contents unpaid(const Contents& present);
 
  private:
+  void accept(const std::string& owed, const std::string& instead);
+
+  // Writes that a power cut may or may not have undone, as what was replaced and by what.
+  std::vector<std::pair<std::string, std::string>> successors_;
   std::vector<Contents> debts_;  // Any one content pays a debt.
   Contents known_{""};
   Contents given_up_{""};

@@ -133,7 +133,7 @@ class LaptopWork {
     constexpr int kFromOthers[] = {ENOENT, EEXIST, ENOTDIR, EISDIR, ENOTEMPTY,
                                    ELOOP,  EXDEV,  EINVAL,  EPERM,  ESTALE};
     if (result || laptop_.halted() || is_excused(result.code())) return;
-    if (result.code() == EACCES && stage_.cell_turned_back) return;
+    if (result.code() == EACCES && stage_.cell_turned_back()) return;
     if (result.code() == EACCES && stage_.half_made_file && !stage_.history.apart) return;
     if (!stage_.history.apart && std::ranges::count(kFromOthers, result.code()) > 0) return;
     throw needless(result.error(), describe(step_) + ": ");
@@ -226,7 +226,11 @@ class LaptopWork {
     if (before->size() == after.size() && !resizes) return std::pair(*before, after);
     const bool done =
         report(made, resizes ? file.truncate(step_.number) : file.append(step_.bytes));
-    if (laptop_.halted()) stage_.debts.give_up(*before);
+    if (laptop_.halted()) {
+      stage_.debts.give_up(*before);
+      for (auto end = before->size(); end < after.size(); ++end)
+        stage_.debts.allow(after.substr(0, end));
+    }
     return done ? std::optional(std::pair(*before, after)) : std::nullopt;
   }
 
@@ -242,6 +246,7 @@ class LaptopWork {
     const bool opened = open(file, false);
     const auto edited = opened ? edit(*file, false) : std::nullopt;
     close(file, false);
+    stage_.cut_while_writing |= opened && traveller_.crash == Action::kCutPower;
     if (edited) {
       stage_.debts.replaced(step_.actor, overwrites ? victim.bytes : edited->first, edited->second);
       stage_.debts.give_up_of_size(victim.unread_size);

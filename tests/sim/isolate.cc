@@ -15,7 +15,7 @@
 
 namespace roamfs::sim {
 
-void still_alive() { alarm(120); }
+void still_alive() { alarm(60); }
 
 std::string isolated(const std::function<std::string()>& work) {
   std::array<int, 2> ends{};
@@ -45,7 +45,7 @@ std::string isolated(const std::function<std::string()>& work) {
     return WEXITSTATUS(status) == 0 ? result
                                     : "crash: exit status " + std::to_string(WEXITSTATUS(status));
   }
-  if (WTERMSIG(status) == SIGALRM) return "hang: no end in two minutes";
+  if (WTERMSIG(status) == SIGALRM) return "hang: no end in a minute";
   return std::string("crash: ") + sigdescr_np(WTERMSIG(status));
 }
 

@@ -40,7 +40,8 @@ void Outcomes::returned(const Change& change, int code) {
   if (code == 0) unsynced_.back().changes.push_back(change);
 }
 
-void Outcomes::interrupted(const Change& change) {
+void Outcomes::interrupted(Change change) {
+  change.is_partial = true;
   for (Reference tree : std::vector(possible_)) {
     if (tree.apply(change) == 0) add_once(possible_, tree);
   }
@@ -118,6 +119,11 @@ void Outcomes::power_was_cut() {
     tree.apply({.call = Change::Call::kClose, .lasting = true});
     add_once(possible_, tree);
   }
+  synced();
+}
+
+void Outcomes::was_left_unfinished(const std::string& path) {
+  for (Reference& tree : possible_) tree.tear_if_empty(path);
   synced();
 }
 

@@ -15,7 +15,7 @@ class Outcomes {
   // A call returned `code`.
   void returned(const Change& change, int code);
   // It may or may not have happened: the daemon died under it.
-  void interrupted(const Change& change);
+  void interrupted(Change change);
   // The step that made the latest changes is over. They `were_sent` at least in part, and
   // `surely` if nothing is left in the log.
   void end_step(bool were_sent, bool surely);
@@ -24,6 +24,11 @@ class Outcomes {
   void synced();
   // Any number of the unsynced changes may be undone, latest first, but not what the server has.
   void power_was_cut();
+  // If the file is empty, it may have any bytes.
+  void was_left_unfinished(const std::string& path);
+
+  // So many trees are allowed that following them all would take too long.
+  bool is_vague() const { return possible_.size() > 64; }
 
   void saw(const View& view, const std::string& check);
   void saw_content(const std::string& path, const std::string& bytes);

@@ -143,6 +143,7 @@ int Reference::apply(const Change& change) {
       return open(change);
     case kAppend:
       if (file == kNoFile) return EBADF;
+      inodes_[file].open_ended |= change.is_partial;
       if (!inodes_[file].open_ended) inodes_[file].bytes += change.bytes;
       inodes_[file].mtime = change.time;
       return 0;
@@ -190,6 +191,12 @@ void Reference::forget_directory_times() {
   for (Item& inode : inodes_) {
     if (inode.kind == Kind::kDirectory) inode.mtime.reset();
   }
+}
+
+void Reference::tear_if_empty(const std::string& path) {
+  if (!names_.contains(path) || !at(path).bytes.empty()) return;
+  at(path).open_ended = true;
+  at(path).mtime.reset();
 }
 
 void Reference::tear_open_file(bool wholly) {

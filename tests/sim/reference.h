@@ -35,6 +35,7 @@ struct Change {
   std::uint64_t number = 0;
   bool lasting = false;  // The descriptor that stays open between steps, not the step's own.
   bool may_create = false;
+  bool is_partial = false;  // An append that has written some of its bytes.
   Timestamp time;
 };
 
@@ -50,6 +51,7 @@ class Reference {
   void forget_directory_times();
   // Any bytes may follow those in the file behind the lasting descriptor, or even replace them.
   void tear_open_file(bool wholly);
+  void tear_if_empty(const std::string& path);
 
   bool operator==(const Reference&) const = default;
 

@@ -213,14 +213,18 @@ class Simulation {
     if (!started) throw Violation("does not start", started.error().describe());
     if (!power) return;
     if (std::exchange(traveller.open_file_unsynced, false)) stage_.debts.forgive(actor);
-    for (const std::string& bytes : std::exchange(traveller.fragments, {}))
-      stage_.debts.allow(bytes);
     stage_.torn_by_power_cut |= traveller.open_file.has_value();
     traveller.open_file.reset();
     traveller.has_seen_all = false;
     traveller.behind_server |=
         std::exchange(traveller.ahead_of_disk, false) && stage_.history.apart;
     if (stage_.history.apart) stage_.outcomes.at(actor).power_was_cut();
+    traveller.behind_server |= stage_.outcomes.at(actor).is_vague();
+    const Contents fragments = std::exchange(traveller.fragments, {});
+    for (const std::string& bytes : fragments) stage_.debts.allow(bytes);
+    for (const auto& [path, item] : watch_.server()) {
+      if (fragments.contains(item.bytes)) stage_.outcomes.at(actor).was_left_unfinished(path);
+    }
     stage_.debts.power_was_cut(actor, contents_of(watch_.server()));
   }
 
@@ -317,10 +321,10 @@ class Simulation {
         }
         return;
       case Action::kRestore:
-        stage_.cell_turned_back = true;
+        stage_.was_restored = true;
         return server.restore(backup_);
       default:
-        stage_.cell_turned_back |=
+        stage_.rights_withdrawn |=
             stage_.colleague
                 .set_acl(step.path, {{{"bob", right::kAll},
                                       {"system:authuser", right::kRead | right::kLookup}}})

@@ -51,6 +51,7 @@ struct Stage {
   Traveller& traveller(int actor) { return *travellers.at(actor); }
   // The ending of the names that are the actor's alone. Empty if names are shared.
   std::string suffix(int actor) const { return history.apart ? std::to_string(actor) : ""; }
+  bool cell_turned_back() const { return was_restored || rights_withdrawn; }
   void trace(const std::string& line) const;
   // The actor's work so far must survive a power cut.
   void synced(int actor);
@@ -67,8 +68,10 @@ struct Stage {
   Tally tally;
   bool quota_full = false;
   bool volume_busy = false;
-  bool cell_turned_back = false;   // By a restore, or by rights that were withdrawn.
+  bool was_restored = false;
+  bool rights_withdrawn = false;
   bool torn_by_power_cut = false;  // A file was being written through an open descriptor.
+  bool cut_while_writing = false;  // The same, through a descriptor of that step alone.
   bool half_made_file = false;  // Replay's new files are read-only until they have their content.
   bool change_in_gap = false;   // Someone changed the server just before a rename of replay's.
   // In the outermost step that is under way:

@@ -27,15 +27,20 @@ class Watch {
 
   const View& server() const { return view_; }
   // What became of a content, for a message.
+  bool was_moved(const Fid& file) const { return moved_.contains(file); }
   std::string fate(const std::string& content) const;
 
  private:
   // Returns the contents that have been overwritten, or have lost their last name.
-  Contents refresh();
+  Contents refresh(int actor, bool by_replay);
   void check_old_or_new(int laptop, const model::Call& call, const View& before);
 
   Stage& stage_;
   View view_;
+  std::set<Fid> linked_by_replay_;
+  std::set<Fid> moved_;
+  std::array<Contents, kLaptops> only_moved_;  // Of those in `unseen_`.
+  std::map<std::string, int> tearers_;         // Whose cut store left these bytes.
   std::set<std::string> steady_;  // Files that exist, and that no step removes or renames.
   // What others have put in a new place since the server served the laptop's last call.
   std::array<Contents, kLaptops> unseen_;

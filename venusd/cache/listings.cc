@@ -1,6 +1,7 @@
 // Keeps a directory's entries in step with its version, through listings and changes of our own.
 #include <algorithm>
 
+#include "replay/replayer.h"
 #include "venusd/cache/transaction.h"
 #include "venusd/cache/volatile.h"
 #include "venusd/log/log.h"
@@ -105,6 +106,11 @@ void Transaction::replace_entries(ObjectId dir, std::vector<RemoteEntry> entries
     const Object* object = same == old.end() ? nullptr : find(same->second.object);
     if (object == nullptr || object->file != entry.file) {
       object = find(tables_.objects.by_fid(key, entry.file));
+    }
+    // Another laptop's replay has set it aside for a moment, and our work must not follow it there.
+    if (object != nullptr && replay::is_staging_name(entry.name) &&
+        !replay::is_staging_name(object->place.name)) {
+      continue;
     }
     if (object == nullptr) {
       Object& made = make(entry.is_directory ? Kind::kDirectory : Kind::kUnknown, key, place);

@@ -30,7 +30,8 @@ ObjectId Transaction::entry(const Place& place) {
 // Unsent work stays in sight until replay has found it a place.
 ObjectId Transaction::shown(const Place& place, ObjectId theirs, ObjectId displaced) {
   const Object* ours = find(displaced);
-  const bool stays = ours != nullptr && ours->place == place && has_unsent_work(*ours);
+  const bool stays = ours != nullptr && ours->place == place && ours->fate == Fate::kNamed &&
+                     has_unsent_work(*ours);
   return stays ? displaced : theirs;
 }
 
@@ -116,9 +117,12 @@ Status Transaction::logged_attributes(const Object& object) {
     const std::int64_t links = std::max(status.links, 2U) + log_.growth(object.id).subdirectories;
     status.links = static_cast<std::uint32_t>(std::max<std::int64_t>(links, 2));
     status.mtime = object.local_mtime.value_or(status.mtime);
+  } else if (linked || status.links > 1) {
+    // A name in another directory is from a listing that is out of date.
+    const auto names = std::ranges::count(places(object.id), parent(object), &Place::dir);
+    status.links = std::max<std::uint32_t>(names, 1);
   } else {
-    status.links =
-        linked || status.links > 1 ? std::max<std::size_t>(places(object.id).size(), 1) : 1;
+    status.links = 1;
   }
   if (object.fate != Fate::kNamed) status.links = 0;
   if (!object.link_text.empty()) status.size = object.link_text.size();

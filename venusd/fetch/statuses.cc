@@ -127,6 +127,9 @@ Result<> Fetcher::explain(const Ticket& ticket, const Author& who, ObjectId id,
     const Object* object = txn.find(id);
     if (object == nullptr || !object->file) return refusal;
     if (!txn.has_unsent_work(*object)) {
+      // The name may be wrong although the directory's version is right.
+      if (txn.entry(object->place) == id)
+        txn.directory_changed(object->place.dir, std::nullopt, {});
       txn.distrust(txn.parent(*object));
       return refusal;
     }

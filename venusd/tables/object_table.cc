@@ -119,9 +119,12 @@ void ObjectTable::write(const Object& object, const Written& before) {
 
 ObjectId ObjectTable::by_fid(VolumeKey volume, std::uint64_t file) {
   // Rows that are not written yet come first: they may have gained or lost the FID.
+  ObjectId nameless = ObjectId::kNone;  // A restored volume may have given its FID to another.
   const auto matches = [&](ObjectId id) {
     const Object* object = find(id);
-    return object != nullptr && object->volume == volume && object->file == file;
+    if (object == nullptr || object->volume != volume || object->file != file) return false;
+    if (object->fate != Fate::kNamed) nameless = id;
+    return object->fate == Fate::kNamed;
   };
   for (const auto& [id, before] : edited_) {
     if (matches(id)) return id;
@@ -130,7 +133,7 @@ ObjectId ObjectTable::by_fid(VolumeKey volume, std::uint64_t file) {
        read_ids(db_, "SELECT id FROM objects WHERE volume = ? AND file = ?", {volume, file})) {
     if (matches(id)) return id;
   }
-  return ObjectId::kNone;
+  return nameless;
 }
 
 std::vector<ObjectId> ObjectTable::after(ObjectId id, std::size_t count) {
