@@ -53,7 +53,8 @@ struct roamfs_session {
 	u64 revoked_by_id[1 << ROAMFS_REVOKED_BITS];	/* For inodes that are not in core. */
 
 	spinlock_t used_lock;		/* Guards this group. */
-	unsigned int used_batch;
+	unsigned int used_batch;	/* An inode is reported once while this stands. */
+	unsigned long used_since;
 	unsigned int used_count;
 	u64 used[ROAMFS_USED_BATCH];
 	struct delayed_work used_work;

@@ -23,7 +23,13 @@ static void roamfs_send_used(struct work_struct *work)
 	if (ids)
 		memcpy(ids, session->used, call.data.len);
 	session->used_count = 0;
-	WRITE_ONCE(session->used_batch, session->used_batch + 1);
+	/* A working set that is larger than a batch must not be reported again and again. */
+	if (time_after_eq(jiffies, session->used_since + ROAMFS_USED_DELAY)) {
+		WRITE_ONCE(session->used_batch, session->used_batch + 1);
+		session->used_since = jiffies;
+	} else {
+		schedule_delayed_work(&session->used_work, ROAMFS_USED_DELAY);
+	}
 	spin_unlock(&session->used_lock);
 
 	call.data.name = (const unsigned char *)ids;

@@ -67,6 +67,17 @@ Result<Status> apply_stamp(Remote& remote, const Stamp& stamp) {
                                {.mtime = std::max(floor, from_seconds(stamp.wanted.mtime()))});
 }
 
+// A program's chmod may have overtaken the reply within the server's one-second clock.
+void learn_time(Ledger& ledger, ObjectId dir, Status status) {
+  const auto facts = ledger.facts(dir);
+  if (!facts) return;
+  if (facts->server && facts->server->mode != status.mode) {
+    status.mode = facts->server->mode;
+    ledger.distrust(dir);
+  }
+  ledger.learn(dir, status);
+}
+
 }  // namespace
 
 Result<> set_directory_times(Session& session) {
@@ -84,7 +95,7 @@ Result<> set_directory_times(Session& session) {
     for (std::size_t at = 0; at < stamps.size(); ++at) {
       const Stamp& stamp = stamps[at];
       if (remote_error::is_transient(results[at].code())) continue;
-      if (results[at] && ledger.facts(stamp.dir)) ledger.learn(stamp.dir, *results[at]);
+      if (results[at]) learn_time(ledger, stamp.dir, *results[at]);
       if (ledger.note(Shelf::kReplay, stamp.note.key) == stamp.note.value) {
         ledger.erase_note(Shelf::kReplay, stamp.note.key);
       }

@@ -1,6 +1,6 @@
 """The stock OpenAFS client: someone else at work in the cell, and the witness of what is there."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Sequence
 
 from .machine import Machine
 from .support import wait_until
@@ -9,8 +9,11 @@ from .volume import COLLEAGUES
 if TYPE_CHECKING:
     from .cell import Cell
 
+UNCACHED = ("-s", "-oattr_timeout=0,entry_timeout=0,negative_timeout=0")
 
-def mount_stock_client(machine: Machine, cell: "Cell", mount_point: str) -> None:
+
+def mount_stock_client(machine: Machine, cell: "Cell", mount_point: str,
+                       fuse_options: Sequence[str] = UNCACHED) -> None:
     """Mounts root.cell with afsd.fuse. It has no token: ACLs know its address as COLLEAGUES."""
     address = cell.lab.link(machine).address
     cell.pts("createuser", address)
@@ -20,7 +23,7 @@ def mount_stock_client(machine: Machine, cell: "Cell", mount_point: str) -> None
     client = machine.spawn([
         "afsd.fuse", "-cachedir", "/run/cache", "-mountdir", mount_point,
         "-confdir", "/etc/openafs", "-rootvol", "root.cell", "-files", 4000, "-stat", 10000,
-        "-f", "-s", "-oattr_timeout=0,entry_timeout=0,negative_timeout=0"], user="root")
+        "-f", *fuse_options], user="root")
     wait_until(lambda: mount_point in machine.mounts() or not client.running, "afsd.fuse to mount")
     assert client.running, client
 

@@ -126,6 +126,7 @@ Result<> Cache::tick() {
     if (p.clock.uptime() < p.next_pruning) return;
     p.next_pruning = p.clock.uptime() + std::chrono::minutes(10);
     p.promises.prune();
+    p.tables.objects.save_uses();
   });
   const Result<> synced = sync();
   if (!aged || !synced) return aged ? synced : aged;

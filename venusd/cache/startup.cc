@@ -119,6 +119,7 @@ Result<> Cache::close() {
   Parts& p = *parts_;
   auto marked = update([&](Transaction& txn) {
     p.drafts.age(txn);
+    p.tables.objects.save_uses();
     p.tables.save_counters();
     p.db->set("running", p.sweep_below == ContainerId::kNone ? 0 : 1);
   });

@@ -148,12 +148,7 @@ void Transaction::revoke(ObjectId id) {
   if (id != ObjectId::kNone) revoked_.insert(id);
 }
 
-void Transaction::note_used(ObjectId id) {
-  const Object* object = find(id);
-  if (object != nullptr && object->content.container != ContainerId::kNone) {
-    edit(id).used = tables_.next_use();
-  }
-}
+void Transaction::note_used(ObjectId id) { tables_.objects.note_use(id, tables_.next_use()); }
 
 bool Transaction::evict(ObjectId file) {
   const Object* object = find(file);

@@ -97,7 +97,7 @@ Result<> Downloads::fetch_first(const Asker& asker, const Standing& standing, Ob
       mark_all_missing(fetched.content);
       mark_present(fetched.content, 0, chunks);
       fetched.content_version = status->version;
-      txn.note_used(file);
+      fetched.used = txn.tables().next_use();
       is_kept = true;
       return {};
     });

@@ -38,6 +38,8 @@ void Connection::Closer::operator()(sqlite3* db) const { sqlite3_close_v2(db); }
 void Connection::Closer::operator()(sqlite3_stmt* statement) const { sqlite3_finalize(statement); }
 
 Result<Connection> Connection::open(const DatabaseLocation& location) {
+  // Counting its memory takes a lock for each allocation. This fails harmlessly once SQLite runs.
+  [[maybe_unused]] static const int uncounted = sqlite3_config(SQLITE_CONFIG_MEMSTATUS, 0);
   sqlite3* db = nullptr;
   const int code = sqlite3_open_v2(location.path.c_str(), &db,
                                    SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE | SQLITE_OPEN_NOMUTEX,

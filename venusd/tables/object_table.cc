@@ -86,6 +86,19 @@ void ObjectTable::end_step(bool stands) {
   if (!stands || loaded_.size() > kLoadedObjects) loaded_.clear();
 }
 
+void ObjectTable::note_use(ObjectId id, std::uint64_t when) {
+  uses_[id] = when;
+  if (uses_.size() >= kLoadedObjects / 2) save_uses();
+}
+
+void ObjectTable::save_uses() {
+  for (const auto& [id, when] : std::exchange(uses_, {})) {
+    const Object* object = find(id);
+    if (object != nullptr && object->content.container != ContainerId::kNone && object->used < when)
+      edit(id).used = when;
+  }
+}
+
 std::vector<ContainerId> ObjectTable::held_by(const Object& object) {
   std::vector<ContainerId> held;
   const ContainerId draft = object.draft ? object.draft->container : ContainerId::kNone;
@@ -148,6 +161,7 @@ std::vector<ObjectId> ObjectTable::in_use() {
 
 std::vector<ObjectId> ObjectTable::evictable(std::int32_t priority, std::size_t skip,
                                              std::size_t count) {
+  save_uses();
   flush();
   return read_ids(db_,
                   "SELECT id FROM objects WHERE clean_bytes IS NOT NULL AND priority <= ? "

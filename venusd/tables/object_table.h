@@ -29,6 +29,9 @@ class ObjectTable {
   // Writes the edited rows, after which references from `edit` are for reading only.
   void flush();
   void end_step(bool stands);
+  // Uses are many and matter little, so they wait in memory until `save_uses` or an eviction.
+  void note_use(ObjectId id, std::uint64_t when);
+  void save_uses();
 
   ObjectId by_fid(VolumeKey volume, std::uint64_t file);
   std::vector<ObjectId> after(ObjectId id, std::size_t count);
@@ -53,6 +56,7 @@ class ObjectTable {
   SpaceTable& space_;
   std::unordered_map<ObjectId, Object> loaded_;
   std::map<ObjectId, Written> edited_;
+  std::unordered_map<ObjectId, std::uint64_t> uses_;
   Object placeholder_;  // What `edit` gives in a step that has failed.
 };
 

@@ -7,9 +7,12 @@ void OfflineUses::opened(Transaction& txn, const Caller& caller, const Standing&
   read = read && standing.fid;
   if (standing.online() || (!read && !write)) return;
   replay::OfflineUse use{file, standing.who.author, clock_.now(), caller.pid};
-  if (program_name_ && caller.pid != 0) use.program = program_name_(caller.pid);
-  if (read) replay::note_offline_read(txn, use);
-  if (write) replay::note_offline_write(txn, use);
+  if (read) {
+    if (program_name_ && caller.pid != 0) use.program = program_name_(caller.pid);
+    replay::note_offline_read(txn, use);
+    readers_.set(caller.pid % readers_.size());
+  }
+  if (write && readers_.test(caller.pid % readers_.size())) replay::note_offline_write(txn, use);
 }
 
 void OfflineUses::save(Transaction& txn) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <atomic>
+#include <bitset>
 #include <cstdint>
 #include <functional>
 #include <string>
@@ -29,6 +30,9 @@ class OfflineUses {
   Clock& clock_;
   const ProgramName program_name_;
   std::atomic<std::uint64_t> lookups_ = 0;
+  // The processes whose writes a report might name, by the low bits of their ids. The cache's lock
+  // guards it.
+  std::bitset<1 << 16> readers_;
 };
 
 }  // namespace roamfs

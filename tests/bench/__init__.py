@@ -1,0 +1,1 @@
+"""`make bench`: RoamFS beside its peers. See Documentation/performance.md."""
