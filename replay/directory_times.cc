@@ -95,10 +95,17 @@ Result<> set_directory_times(Session& session) {
     for (std::size_t at = 0; at < stamps.size(); ++at) {
       const Stamp& stamp = stamps[at];
       if (remote_error::is_transient(results[at].code())) continue;
-      if (results[at]) learn_time(ledger, stamp.dir, *results[at]);
-      if (ledger.note(Shelf::kReplay, stamp.note.key) == stamp.note.value) {
-        ledger.erase_note(Shelf::kReplay, stamp.note.key);
+      const auto note = ledger.note(Shelf::kReplay, stamp.note.key);
+      const auto facts = ledger.facts(stamp.dir);
+      if (!note && facts && results[at] && facts->local.mtime != results[at]->mtime) {
+        // Another run has set a later time meanwhile, which this call may have undone.
+        state::DirectoryTime again = stamp.wanted;
+        again.set_mtime(to_seconds(facts->local.mtime));
+        again.set_floor(0);
+        ledger.put_note(Shelf::kReplay, stamp.note.key, encode(again));
       }
+      if (results[at]) learn_time(ledger, stamp.dir, *results[at]);
+      if (note == stamp.note.value) ledger.erase_note(Shelf::kReplay, stamp.note.key);
     }
   });
 }

@@ -65,11 +65,11 @@ Result<> store_despite(Job& job, const Site& site, std::uint64_t theirs, bool is
 
 // True if the optimiser would have cancelled the store, had it not been tried. A file that may
 // outlive its removal, or the rename over it, is mended first, unless there is no room for that.
-bool is_needless(const Job& job, bool has_moved) {
+bool is_needless(const Job& job, bool has_other_name) {
   const Subject& subject = job.subject;
   const std::optional<Error>& held = subject.record.held;
   if (!subject.is_doomed || (!held && !job.intent.pinned())) return false;
-  return !(has_moved || subject.is_replaced_later) ||
+  return !(has_other_name || subject.is_replaced_later) ||
          (held && !remote_error::is_transient(held->code));
 }
 
@@ -149,7 +149,8 @@ Result<> replay_store(Job& job) {
   if (file && file->kind != Kind::kFile) file.reset();  // A restored volume has reused the FID.
   const Result<Sighting> seen = job.look(subject.at, subject.file);
   if (!seen) return seen.error();
-  if (is_needless(job, file && seen->holder != Holder::kSame)) return job.finish(cancelled);
+  if (is_needless(job, file && (seen->holder != Holder::kSame || file->links > 1)))
+    return job.finish(cancelled);
   if (!file && seen->holder == Holder::kSame)
     return store_despite(job, subject.at, subject.file, true);
 

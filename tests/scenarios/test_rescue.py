@@ -68,3 +68,40 @@ def test_only_the_author_and_root_export(away):
         away.afs("export", f"/disk/local/{user}.tar", user=user)
         assert (b"private words" in away.read_bytes(f"/disk/local/{user}.tar", user)) == sees
     away.afs("export", "--user", "alice", "/disk/local/stolen.tar", user="bob", status=1)
+
+
+@pytest.mark.only("fuse")
+def test_work_is_exported_from_a_cache_with_a_damaged_database(away):
+    away.write("notes", "my only copy")
+    away.stop()
+    away.python("""
+        with open("/disk/cache/cache.db", "r+b") as database:
+            # The page of an index, which holds nothing that the rows do not.
+            root, = __import__("sqlite3").connect("/disk/cache/cache.db").execute(
+                "SELECT rootpage FROM sqlite_schema WHERE name = 'objects_by_fid'").fetchone()
+            database.seek((root - 1) * 4096)
+            database.write(b"\\xff" * 4096)
+        """, user="root")
+    away.afs("export", "--cache-dir", "/disk/cache", "/disk/local/work.tar", user="root")
+    assert b"my only copy" in away.read_bytes("/disk/local/work.tar", "root")
+    away.start()
+    assert "database" in away.afs("status", status=None).stdout
+
+
+@pytest.mark.only("fuse")
+def test_a_full_cache_disk_gives_enospc_and_keeps_earlier_work(bare_laptop, colleague, volume):
+    laptop = bare_laptop
+    laptop.run("mkdir /disk/cache; mount -t tmpfs -o size=16m,mode=700 small /disk/cache",
+               user="root")
+    laptop.start()
+    laptop.login()
+    laptop.cwd = volume.path
+    laptop.listdir()
+    laptop.go_offline()
+    laptop.write("earlier", "kept")
+    assert "No space left" in laptop.run("head -c 20M /dev/zero >large", check=False).stderr
+    laptop.run("cat /dev/zero >/disk/cache/filler", user="root", check=False)
+    laptop.restart(kill=True)
+    assert b"kept" in bytes(laptop.afs("export", "-").raw[1])
+    laptop.go_online()
+    assert colleague.read("earlier") == "kept"

@@ -24,7 +24,7 @@ def test_each_choice_settles_a_conflict_in_one_command(laptop, colleague):
     found = laptop.afs_json("conflicts")["conflicts"][0]
     assert found["changed_by"] and found["changed_at"] <= found["found_at"]
     shown = laptop.afs("resolve", "--diff", "merge", status=None).output
-    assert "x" in shown and "y" in shown
+    assert {"x", "y"} <= {line[1:] for line in shown.splitlines() if line[:1] in "+-"}
 
     for choice in ("mine", "theirs", "both", "merge"):
         laptop.afs("resolve", f"--{choice}", choice)
@@ -54,6 +54,7 @@ def test_orphans_move_back_from_the_server_and_from_the_local_disk(laptop, colle
         [found] = laptop.afs_json("conflicts")["conflicts"]
         assert found["ours_path"].startswith(volume.path) == (folder == "d")
         laptop.afs("resolve", "--mine", f"{folder}/deep/a")
+        assert laptop.afs_json("conflicts")["conflicts"] == []
         assert colleague.read(f"{folder}/deep/a") == laptop.read(f"{folder}/deep/a") == "ours"
 
 

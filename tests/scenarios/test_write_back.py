@@ -21,7 +21,7 @@ def test_changes_are_local_first_and_scratch_files_never_leave(laptop, colleague
                     file.write(data)
             os.remove("scratch")
             """)
-        wait_until(lambda: pending(laptop) == 0, "the write-back")
+        wait_until(lambda: pending(laptop) == 0, "the write-back", timeout=30)
     assert colleague.tree() == {"kept": b"final"}
     assert [call.name for call in calls].count("StData") == 1
     assert not any("scratch" in call.details for call in calls)

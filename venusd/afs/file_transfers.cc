@@ -116,7 +116,7 @@ Result<Status> FileClient::read(const Author& who, const Fid& fid, std::uint64_t
       return into.write_at(at, bytes);
     });
   };
-  if (length < 2 * kLeastPieceBytes) return fetch_range(offset, length);
+  if (length < kLeastPieceBytes) return fetch_range(offset, length);
 
   // A length beyond one round of pieces may mean "all of it", so the first piece goes alone and
   // says how much there is.
@@ -129,8 +129,10 @@ Result<Status> FileClient::read(const Author& who, const Fid& fid, std::uint64_t
     if (!pieces.front() || pieces.front()->size <= begin) return pieces.front();
     end = std::min(end, pieces.front()->size);
   }
+  // A call starts slowly, so even the first bytes of a file come sooner in a few pieces.
+  const std::uint64_t least = std::min(kLeastPieceBytes, (end - begin + 3) / 4);
   const std::uint64_t step = std::clamp((end - begin) / kPiecesAtOnce / kBlockBytes * kBlockBytes,
-                                        kLeastPieceBytes, kLongestPieceBytes);
+                                        least, kLongestPieceBytes);
   std::atomic<std::uint64_t> next = begin;
   std::mutex mutex;  // Guards `pieces`.
   const std::size_t lanes = std::min(kPiecesAtOnce, (end - begin + step - 1) / step);

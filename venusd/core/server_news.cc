@@ -28,6 +28,7 @@ void ServerNews::reachability_changed(const VolumeId& volume, bool reachable) {
   context_.cache.revoke_all();
   const std::string cell = escape(volume.cell);
   if (!reachable) {
+    if (!is_news(volume.cell, false)) return;
     context_.events.publish({Event::Type::kServerLost,
                              {},
                              volume.cell,
@@ -36,8 +37,19 @@ void ServerNews::reachability_changed(const VolumeId& volume, bool reachable) {
   }
   fetcher_.forget_mounts();
   backlog_.send_soon();
+  context_.usage->outdated({});
+  if (!is_news(volume.cell, true)) return;
   context_.events.publish(
       {Event::Type::kServerBack, {}, volume.cell, "A server of " + cell + " is back."});
+}
+
+bool ServerNews::is_news(const std::string& cell, bool reachable) {
+  constexpr Duration kOneOutage = std::chrono::seconds(10);
+  const std::lock_guard lock(mutex_);
+  if (reachable) return lost_at_.erase(cell) > 0;
+  const Duration now = context_.clock.uptime();
+  const auto [lost, is_first] = lost_at_.try_emplace(cell, now);
+  return is_first || now - std::exchange(lost->second, now) > kOneOutage;
 }
 
 void ServerNews::tick() {

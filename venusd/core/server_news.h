@@ -1,6 +1,10 @@
 // Acts on what the back end hears from servers.
 #pragma once
 
+#include <map>
+#include <mutex>
+#include <string>
+
 #include "roamfs/remote.h"
 #include "venusd/fetch/fetcher.h"
 #include "venusd/vnode/backlog.h"
@@ -20,9 +24,14 @@ class ServerNews final : public RemoteObserver {
   void tick();
 
  private:
+  // A server's volumes are all reported, one by one, and a volume that moves is reported as back.
+  bool is_news(const std::string& cell, bool reachable);
+
   const FetchContext context_;
   Fetcher& fetcher_;
   Backlog& backlog_;
+  std::mutex mutex_;
+  std::map<std::string, Duration> lost_at_;  // By cell, until its return is announced.
 };
 
 }  // namespace roamfs

@@ -24,7 +24,7 @@ Keeper::Keeper(const Context& context, Chores& chores, RuleBook& rules, MissBook
       misses_(misses),
       next_walk_(context.clock.uptime() + context.options.walk_interval),
       subscription_(context.core.events().subscribe([this](const Event& event) {
-        if (event.type != Event::Type::kMode && event.type != Event::Type::kServerBack) return;
+        if (event.type != Event::Type::kMode) return;
         const std::lock_guard lock(mutex_);
         due_.reconnected = true;
       })) {}

@@ -1,5 +1,6 @@
 // Disconnected, fetch-only and write-back, chosen or not.
 #include "tests/unit/core/support.h"
+#include "venusd/state/events.h"
 
 namespace roamfs::model {
 
@@ -24,6 +25,30 @@ TEST(offline_work_makes_no_call_and_keeps_ids_and_times_through_replay) {
   w.reconnect_cleanly();
   ck_assert(identities() == offline);
   expect_eq(w.theirs(), "a=one! d=<dir> d/b=two e=<dir> e/g=new");
+}
+
+TEST(a_server_with_two_volumes_is_lost_once_and_back_once) {
+  Warm w;
+  w.server.create_volume("second");
+  must(w.colleague.mount("v", "second"));
+  must(w.laptop.list("v"));
+  std::string told;
+  const auto subscription =
+      w.laptop.core().events().subscribe([&](const Event& event) { told += event.text + '\n'; });
+  w.laptop.remote().cut_link();
+  w.laptop.remote().mend_link();
+  expect_eq(told,
+            "A server of example.test does not answer. Work goes on offline.\n"
+            "A server of example.test is back.\n");
+}
+
+TEST(a_busy_volume_serves_what_is_cached_and_says_busy_of_the_rest) {
+  Warm w;
+  must(w.colleague.write("d/x", "unseen"));
+  must(w.laptop.list("d"));
+  w.server.set_busy(Server::kRootVolume, true);
+  expect_eq(must(w.laptop.read("a")), "one");
+  ck_assert_int_eq(w.laptop.read("d/x").code(), EBUSY);
 }
 
 TEST(a_name_without_a_status_is_listed_renamed_and_removed_but_not_opened) {
