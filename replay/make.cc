@@ -34,7 +34,9 @@ Result<> make_file(Job& job, state::Intent intent) {
   if (!content) return content.error();
   // A file that has been removed since need not wait for room.
   const bool has_bytes = content->size > 0 && !(subject.is_doomed && subject.record.held);
-  const std::uint32_t mode = subject.record.attrs.mode.value_or(subject.facts.local.mode & 0777);
+  // A file whose create was dropped has no mode left.
+  const std::uint32_t mode = subject.record.attrs.mode.value_or((subject.facts.local.mode & 0777) |
+                                                                (subject.facts.server ? 0 : 0600));
   const AttrChange last{.mode = mode, .mtime = subject.mtime};
   const AttrChange first = has_bytes ? AttrChange{.mode = 0400, .mtime = marker_time(job)} : last;
   const Site site = site_of(intent.place());

@@ -90,6 +90,7 @@ class Saboteur {
 
   void strike() {
     doomed_.reset();
+    if (access(kOrderFile, F_OK) != 0) return;
     struck_ = true;
     std::ofstream(kStruckFile) << fault_;
     if (fault_.starts_with("kill")) kill(getpid(), SIGKILL);

@@ -65,11 +65,13 @@ class Trips:
         first = laptop.afs("reconnect", status=None)
         struck = laptop.exists(ORDER + ".struck")
         assert first.returncode == 0 or (struck and first.returncode == 1), first
-        if struck and fault.startswith("kill"):
-            laptop.expect_daemon_end().wait()
         for name in OLD_OR_NEW:
             assert self.colleague.read_bytes(f"{place}/{name}") in (self.old[name], self.new[name])
-        laptop.run(f"rm -f {ORDER} {ORDER}.struck", user="root")
+        laptop.run(f"rm {ORDER}", user="root")
+        # The call may also have been one of the revalidation that follows a replay.
+        if laptop.run(f"rm {ORDER}.struck", user="root", check=False).returncode == 0:
+            if fault.startswith("kill"):
+                laptop.expect_daemon_end().wait()
         if not laptop.venusd.running:
             laptop.start(env=PRELOAD)
         self.finish_replay()

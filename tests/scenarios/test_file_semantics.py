@@ -231,7 +231,7 @@ def test_a_colleagues_store_leaves_a_running_program_alone(laptop, colleague):
     assert laptop.run("./program; cat data").stdout == "second\n2nd\n"
     assert laptop.stat("program").st_ino == inode
     assert laptop.python("""
-        maps = (line.split() for line in open(f"/proc/{pid}/maps") if "/program" in line)
+        maps = map(str.split, open(f"/proc/{pid}/maps"))  # The program lies below its libraries.
         span, _, offset = next(fields[:3] for fields in maps if fields[1] == "r-xp")
         start, end = (int(address, 16) for address in span.split("-"))
         running = os.pread(os.open(f"/proc/{pid}/mem", os.O_RDONLY), end - start, start)

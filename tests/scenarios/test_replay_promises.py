@@ -225,3 +225,29 @@ def test_stale_read(request, frontend, reading_trips, name):
         assert "python" in read["program"]
         assert sorted(map(os.path.basename, read["written"])) == ["changed_only_by_us", "product"]
     assert report["offline_lookups"] > 0
+
+
+@pytest.mark.only("fuse")
+def test_parallel_moves_do_not_deadlock_the_server(laptop, colleague):
+    """Each child is older than its parent, so a move between them locks the child first."""
+    laptop.python("""
+        for n in range(8):
+            os.mkdir(f"child{n}")
+        os.mkdir("parent")
+        for n in range(8):
+            os.rename(f"child{n}", f"parent/{n}.0")
+            for m in range(12):
+                os.mkdir(f"parent/{n}.0/{n}-{m}")
+        """)
+    laptop.restart("--optimise-log=false")
+    laptop.tree()
+    laptop.afs("disconnect")
+    laptop.python("""
+        for n in range(8):
+            for m in range(12):
+                os.rename(f"parent/{n}.{m}/{n}-{m}", f"parent/{n}-{m}")
+                os.rename(f"parent/{n}.{m}", f"parent/{n}.{m + 1}")
+        """)
+    expected = laptop.tree()
+    laptop.afs("reconnect", timeout=60)
+    assert colleague.tree() == expected

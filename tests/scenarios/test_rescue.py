@@ -82,7 +82,9 @@ def test_work_is_exported_from_a_cache_with_a_damaged_database(away):
             database.seek((root - 1) * 4096)
             database.write(b"\\xff" * 4096)
         """, user="root")
-    away.afs("export", "--cache-dir", "/disk/cache", "/disk/local/work.tar", user="root")
+    said = away.afs("export", "--cache-dir", "/disk/cache", "/disk/local/work.tar", user="root",
+                    status=1).stderr
+    assert "It was set aside in /disk/cache/damaged/" in said
     assert b"my only copy" in away.read_bytes("/disk/local/work.tar", "root")
     away.start()
     assert "database" in away.afs("status", status=None).stdout

@@ -193,6 +193,7 @@ Result<Status> FileClient::remove(const Author& who, const Fid& dir, const std::
 
 Result<Status> FileClient::remove_dir(const Author& who, const Fid& dir, const std::string& name) {
   if (const auto valid = check_wire_name(name); !valid) return valid.error();
+  const auto guard = moves_.for_subdirectory(dir.volume);
   return with_enotempty(
       call_for_status(who, dir, {"RemoveDir", true}, [&](auto* rx, auto* in, auto& out) {
         return RXAFS_RemoveDir(rx, in, name.c_str(), &out.status, &out.sync);
@@ -208,11 +209,15 @@ Result<Renamed> FileClient::rename(const Author& who, const Fid& from_dir,
   }
   AFSFid to = to_wire(to_dir);
   AFSFetchStatus to_status{};
-  const auto reply =
-      with_enotempty(call(who, from_dir, {"Rename", true}, [&](auto* rx, auto* from, auto& out) {
-        return RXAFS_Rename(rx, from, from_name.c_str(), &to, to_name.c_str(), &out.status,
-                            &to_status, &out.sync);
-      }));
+  const auto send = [&](const auto& /*guard*/) {
+    return with_enotempty(
+        call(who, from_dir, {"Rename", true}, [&](auto* rx, auto* from, auto& out) {
+          return RXAFS_Rename(rx, from, from_name.c_str(), &to, to_name.c_str(), &out.status,
+                              &to_status, &out.sync);
+        }));
+  };
+  const auto reply = from_dir == to_dir ? send(moves_.for_subdirectory(to_dir.volume))
+                                        : send(moves_.for_move(to_dir.volume));
   if (!reply) return reply.error();
   const auto source = from_wire(*reply);
   const auto target = status_beside(*reply, to_status);

@@ -5,6 +5,7 @@
 
 #include "roamfs/executor.h"
 #include "venusd/afs/afs_remote.h"
+#include "venusd/afs/move_guard.h"
 #include "venusd/afs/volumes.h"
 
 struct AFSFid;
@@ -70,6 +71,7 @@ class FileClient : public AfsRemote {
   const Transport& transport_;
   Volumes& volumes_;
   Executor& executor_;
+  MoveGuard moves_;
 };
 
 }  // namespace roamfs
