@@ -5,9 +5,9 @@ FIRST_SEED ?= 1
 
 .PHONY: soak each-rpc safeguards asan tsan
 
-soak: deps $(BUILD)/build.ninja ## Simulate 200,000 histories
+soak: deps $(BUILD)/build.ninja ## Simulate 200,000 histories, and list those that fail
 	ninja -C $(BUILD) -j$(JOBS) simulate
-	$(BUILD)/bin/simulate --first $(FIRST_SEED) --histories $(HISTORIES)
+	$(BUILD)/bin/simulate --survey --first $(FIRST_SEED) --histories $(HISTORIES)
 
 each-rpc: lab test-programs ## Cut a replay to the real cell at each RPC in turn
 	$(PYTEST) -v -rP -n $(JOBS) -m long tests/scenarios/test_each_rpc.py

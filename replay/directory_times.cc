@@ -15,13 +15,14 @@ struct Stamp {
   Fid fid;
 };
 
-// The directories in which an unfinished step may have left hidden names.
+// The directories in which an unfinished step may have left hidden names, or a store soon will.
 std::set<ObjectId> unsettled_directories(Ledger& ledger) {
   std::set<ObjectId> dirs;
   for (const Seq seq : ledger.pending()) {
-    const std::string& bytes = ledger.record(seq)->intent;
-    if (bytes.empty()) continue;
-    if (const auto intent = decode<state::Intent>(bytes))
+    const Record& record = *ledger.record(seq);
+    if (record.op == Op::kStore && !record.held) dirs.insert(ledger.last_place(record.object).dir);
+    if (record.intent.empty()) continue;
+    if (const auto intent = decode<state::Intent>(record.intent))
       dirs.insert(place_of(intent->place()).dir);
   }
   return dirs;

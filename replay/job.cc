@@ -184,7 +184,7 @@ Result<> Job::finish(Outcome outcome) {
   const Result<> committed = journal().transact([&](Ledger& ledger) {
     // A resumed step may have begun as a connected change.
     const bool is_resumed =
-        is_wary_ && changes_names(subject.record.op) && outcome.effect == Outcome::Effect::kDone;
+        is_wary_ && changes_names(subject.record.op) && outcome.effect != Outcome::Effect::kDropped;
     if (is_direct() || is_resumed) note_directory_times(ledger, intent);
     const auto key = commit_outcome(ledger, subject, calls, std::move(outcome), is_direct());
     if (key) conflict_key = key;

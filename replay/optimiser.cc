@@ -50,6 +50,7 @@ bool override_attributes(Record& earlier, Record& later) {
 
 // A store or a setattr.
 Seq absorb_change(Ledger& ledger, Record record) {
+  bool follows_store = false;  // Whose mtime would override one that is folded into the create.
   for (Record earlier : open_history(ledger, record.object)) {
     if (earlier.seq == record.seq) continue;
     if (earlier.author != record.author) break;
@@ -62,8 +63,10 @@ Seq absorb_change(Ledger& ledger, Record record) {
       record.time = std::min(record.time, earlier.time);
       if (earlier.expected) record.expected = earlier.expected;
       ledger.erase(earlier.seq);
-    } else if (earlier.op == Op::kCreate && !record.attrs.owner && !record.attrs.group &&
-               record.attrs.mode.value_or(0) <= 0777) {
+    } else if (earlier.op == Op::kStore) {
+      follows_store = true;
+    } else if (earlier.op == Op::kCreate && !follows_store && !record.attrs.owner &&
+               !record.attrs.group && record.attrs.mode.value_or(0) <= 0777) {
       if (record.op == Op::kStore) earlier.size = record.size;
       if (record.attrs.mtime) earlier.attrs.mtime = record.attrs.mtime;
       if (record.attrs.mode) earlier.attrs.mode = record.attrs.mode;

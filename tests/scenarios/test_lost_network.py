@@ -108,10 +108,10 @@ def test_a_store_in_flight_becomes_pending_work(start, colleague, fault, options
 
 def test_a_program_that_waits_for_a_server_can_be_killed(start):
     laptop = start(*NEVER)
-    laptop.link.black_hole()
-    before = laptop.link.sent().packets
     with laptop.interpreter() as python:
         python("import signal; signal.signal(signal.SIGUSR1, lambda *_: None); None")
+        laptop.link.black_hole()
+        before = laptop.link.sent().packets
         python.begin("open('miss1').read()")
         await_packets(laptop, before, 1)
         # FUSE tells of the first signal alone, and this one must not end the wait.

@@ -29,6 +29,7 @@ def test_a_token_outlives_the_daemon_but_not_a_reboot(laptop, colleague):
     assert colleague.read("note") == "sent"
     assert laptop.run("find /run/roamfs/tokens -perm /077", user="root").stdout == ""
     laptop.reboot()
+    laptop.cwd = "/"
     assert token(laptop)["state"] == "missing"
 
 

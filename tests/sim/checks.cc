@@ -62,7 +62,9 @@ void check_nothing_is_lost(Stage& stage, const Watch& watch) {
           return each.first.ends_with(".ren") && each.second.bytes.starts_with(item.bytes);
         });
     const bool has_holes = stage.cut_while_writing && item.bytes.find('\0') != std::string::npos;
-    if (!stage.debts.is_known(item.bytes) && !was_set_apart && !has_holes) {
+    // Content that its author has given up does not wait for room on the server.
+    const bool was_dropped = stage.quota_was_full && stage.debts.starts_one_given_up(item.bytes);
+    if (!stage.debts.is_known(item.bytes) && !was_set_apart && !has_holes && !was_dropped) {
       throw Violation("torn file", path + " holds " + abridge(item.bytes));
     }
   }

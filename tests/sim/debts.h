@@ -26,6 +26,11 @@ class Debts {
   void allow(const std::string& content) { known_.insert(content); }
   bool is_known(const std::string& content) const { return known_.contains(content); }
 
+  bool starts_one_given_up(const std::string& bytes) const {
+    const auto next = given_up_.lower_bound(bytes);
+    return next != given_up_.end() && next->starts_with(bytes);
+  }
+
   void synced(int laptop);
   // Neither side of any unsynced write is owed: they may have been torn.
   void forgive(int laptop);

@@ -133,6 +133,8 @@ class LaptopWork {
     constexpr int kFromOthers[] = {ENOENT, EEXIST, ENOTDIR, EISDIR, ENOTEMPTY,
                                    ELOOP,  EXDEV,  EINVAL,  EPERM,  ESTALE};
     if (result || laptop_.halted() || is_excused(result.code())) return;
+    // A symlink whose status was lost on the way looks like a file.
+    if (result.code() == EOPNOTSUPP && stage_.faulted) return;
     if (result.code() == EACCES && stage_.cell_turned_back()) return;
     if (result.code() == EACCES && stage_.half_made_file && !stage_.history.apart) return;
     if (!stage_.history.apart && std::ranges::count(kFromOthers, result.code()) > 0) return;

@@ -297,7 +297,7 @@ class Simulation {
         step.path == kMountPoint ? Stage::kSecondVolume : model::Server::kRootVolume;
     switch (step.action) {
       case Action::kFillQuota:
-        stage_.quota_full = true;
+        stage_.quota_full = stage_.quota_was_full = true;
         calm_ = false;
         return server.set_quota(volume, server.backup(volume).used_bytes());
       case Action::kMakeBusy:

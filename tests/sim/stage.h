@@ -67,6 +67,7 @@ struct Stage {
   Debts debts;
   Tally tally;
   bool quota_full = false;
+  bool quota_was_full = false;
   bool volume_busy = false;
   bool was_restored = false;
   bool rights_withdrawn = false;

@@ -142,8 +142,14 @@ ObjectId ObjectTable::by_fid(VolumeKey volume, std::uint64_t file) {
   for (const auto& [id, before] : edited_) {
     if (matches(id)) return id;
   }
-  for (const ObjectId id :
-       read_ids(db_, "SELECT id FROM objects WHERE volume = ? AND file = ?", {volume, file})) {
+  std::vector<ObjectId> ids =
+      read_ids(db_, "SELECT id FROM objects WHERE volume = ? AND file = ?", {volume, file});
+  if (ids.size() > 1) {
+    std::ranges::stable_partition(ids, [&](ObjectId id) {
+      return db_.number("SELECT count(*) FROM entries WHERE object = ?", {id}) > 0;
+    });
+  }
+  for (const ObjectId id : ids) {
     if (matches(id)) return id;
   }
   return nameless;
