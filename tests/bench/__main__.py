@@ -27,7 +27,7 @@ def measure(results: Results, arguments: argparse.Namespace) -> None:
     works = [work for work in Works.NAMES if work in arguments.works]
     with Lab() as lab:
         if works:
-            shelf = Shelf(lab, arguments.repeats)
+            shelf = Shelf(lab, arguments.repeats, works)
         for kind in IN_GUEST + ON_HOST if works else []:
             if kind.name not in arguments.clients:
                 continue

@@ -50,7 +50,8 @@ class Client(abc.ABC):
             return FuseLaptop(self.lab, name)
         guest = GuestLaptop(self.lab, name, "6.1")
         guest.qemu.memory = "3G"
-        guest.qemu.kernel_options = ""  # The lab's debugging options would slow the kernel down.
+        # Without the lab's slow debugging options. kAFS needs IPv6 sockets, but no address.
+        guest.qemu.kernel_options = "ipv6.disable=0 ipv6.disable_ipv6=1"
         return guest
 
     @abc.abstractmethod
@@ -147,7 +148,8 @@ class OpenAfs(Client):
         self.run("fs discon offline")
 
     def reconnect(self) -> float:
-        return self.timed("fs discon online")[0]
+        # By default it drops these edits, although no one else has touched the files.
+        return self.timed("fs discon online -policy client")[0]
 
 
 class Kafs(Client):

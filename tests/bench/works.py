@@ -20,15 +20,16 @@ class Shelf:
     FILES = 2000
     LARGE_MIB = 256
 
-    def __init__(self, lab: Lab, repeats: int) -> None:
+    def __init__(self, lab: Lab, repeats: int, works: list[str]) -> None:
         self.path = lab.cell.new_volume().path
         with RoamFsOnHost(lab) as client:
             client.run("afs reconnect --write-back")
-            for name in ["warm", *(f"{use}{n}" for use in ("grep", "pin") for n in range(repeats))]:
+            trees = [f"{use}{n}" for use in ("grep", "pin") if use in works for n in range(repeats)]
+            for name in ["warm", *trees]:
                 count = WARM_FILES if name == "warm" else self.FILES
                 client.work("mkdirs", f"{self.path}/{name}", count)
                 client.work("create", f"{self.path}/{name}", count)
-            for repeat in range(repeats):
+            for repeat in range(repeats if "download" in works else 0):
                 client.work("write-large", f"{self.path}/large{repeat}", self.LARGE_MIB)
             client.reconnect()
             client.disconnect()

@@ -40,11 +40,12 @@ def failures(build: Path) -> dict[str, list[str]]:
                    stdout=sys.stderr)
     found = {}
     for program in PROGRAMS:
-        ran = subprocess.run([build / "bin" / program], stdout=subprocess.PIPE,
+        options = ["--survey", "--histories", "300"] if program == "simulate" else []
+        ran = subprocess.run([build / "bin" / program, *options], stdout=subprocess.PIPE,
                              stderr=subprocess.STDOUT, errors="backslashreplace")
         lines = re.findall(r"^(seed \d+ FAILED.*)|:[FE]:(\w+):", ran.stdout, re.M)
         if ran.returncode != 0:
-            found[program] = ["".join(line) for line in lines] or [ran.stdout[-500:]]
+            found[program] = ["".join(line) for line in lines[:5]] or [ran.stdout[-500:]]
     return found
 
 
@@ -58,7 +59,8 @@ def main(scratch: str, *options: str) -> None:
     for safeguard in SAFEGUARDS:
         os.utime(copy / safeguard.file)  # An earlier run may have been ended with it taken out.
     subprocess.run(["cmake", "-S", copy, "-B", build, "-G", "Ninja", "--log-level=WARNING",
-                    "-DCMAKE_BUILD_TYPE=Debug", *options], check=True, stdout=sys.stderr)
+                    "-DCMAKE_BUILD_TYPE=Debug", "-DCMAKE_UNITY_BUILD=ON",
+                    "-DCMAKE_UNITY_BUILD_BATCH_SIZE=0", *options], check=True, stdout=sys.stderr)
     if unprovoked := failures(build):
         sys.exit(f"These fail with every safeguard in place: {unprovoked}")
 

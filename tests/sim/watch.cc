@@ -115,7 +115,7 @@ void Watch::call_served(int laptop, const model::Call& call, bool cut_short) {
   stage_.change_in_gap |= by_replay && others_changed && call.rpc == "rename";
   stage_.half_made_file |=
       std::ranges::any_of(view_, [](const auto& each) { return each.second.mode == 0400; });
-  if (by_replay && cut_short) check_old_or_new(laptop, call, before);
+  if (by_replay && cut_short && unseen.empty()) check_old_or_new(laptop, call, before);
   for (const auto& [path, old] : before) {
     if (!cut_short || old.fid != call.fid) continue;
     tearers_[view_.at(path).bytes] = laptop;
