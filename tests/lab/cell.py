@@ -92,6 +92,10 @@ class Server(Machine):
 
         wait_until(succeeded, f"`{command}` on {self.name}")
 
+    def file_log(self) -> str:
+        log = self._audit_log.with_name("FileLog")
+        return log.read_text(errors="replace") if log.exists() else ""
+
     def watch(self, client: Optional[Addressed] = None) -> Callable[[], list[Rpc]]:
         """Gives a function that lists the RPCs served from now on (to `client` alone)."""
         start = self._audit_log.stat().st_size

@@ -49,6 +49,8 @@ def pytest_runtest_makereport(item: pytest.Item) -> Iterator[None]:
     if report.failed:
         for laptop in item.stash.get(_laptops, []):
             report.sections += [(title, text[-12000:]) for title, text in laptop.logs().items()]
+        if cell := getattr(item, "funcargs", {}).get("cell"):
+            report.sections.append(("file server", cell.server.file_log()[-4000:]))
 
 
 @pytest.fixture(scope="session")

@@ -118,3 +118,17 @@ def test_a_quota_is_shown_and_close_reports_it(laptop, colleague, volume):
     volume.set_quota(0)
     laptop.afs("sync")
     assert colleague.read("large") == "y" * 2_000_000
+
+
+@pytest.mark.only("fuse")
+def test_a_denial_is_believed_only_on_a_new_connection(laptop, colleague, cell, volume):
+    group = f"alice:{volume.name}"
+    laptop.write("note", "old")
+    laptop.afs("disconnect", "--fetch-only")
+    laptop.write("note", "new")
+    # The server still has alice's former groups for the connections that are open.
+    cell.pts("creategroup", group, "-owner", "alice")
+    cell.pts("adduser", "alice", group)
+    volume.set_acl(volume.acl() | {"alice": "none", group: "all"})
+    laptop.afs("sync", cwd="/")
+    assert colleague.tree() == {"note": b"new"}

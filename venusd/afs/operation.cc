@@ -46,7 +46,7 @@ Operation::Attempt Operation::ask(const Endpoint& server) {
 
   Error error = error_of(sent->code);
   log_debug("{} on {}:{}: code {}", rpc_.name, server.address(), server.port, sent->code);
-  if (verdict == Verdict::kAnswer) return {verdict, error, true};
+  if (verdict == Verdict::kAnswer) return {verdict, error, true, sent->doubtful};
   error.message = fmt::format("{}: {}", server.address(), error.describe());
   // A token can run out between one packet of a call and the next.
   if (verdict == Verdict::kTokenRefused && rpc_.changes && sent->authenticated) {
@@ -61,7 +61,7 @@ Operation::Attempt Operation::ask_in_turn(std::span<const Endpoint> servers) {
     Attempt attempt = ask(server);
     const bool connection_failed =
         attempt.verdict == Verdict::kReconnect || attempt.verdict == Verdict::kCutShort;
-    if (connection_failed && !attempt.is_final) attempt = ask(server);
+    if (attempt.is_doubtful || (connection_failed && !attempt.is_final)) attempt = ask(server);
     if (!best || attempt.is_final || hope_of(attempt.verdict) > hope_of(best->verdict)) {
       best = std::move(attempt);
     }

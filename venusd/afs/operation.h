@@ -47,6 +47,7 @@ class Operation {
     Verdict verdict = Verdict::kSilent;
     Result<> result;
     bool is_final = false;
+    bool is_doubtful = false;
   };
 
   Attempt ask(const Endpoint& server);

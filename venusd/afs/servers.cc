@@ -19,6 +19,7 @@ constexpr int kSilentTick = 9;
 constexpr Duration kFirstProbeDelay = std::chrono::seconds(1);
 // A call makes a file server deliver the breaks that it could not, and reset us if it restarted.
 constexpr Duration kCatchUpInterval = std::chrono::minutes(1);
+constexpr Duration kDoubtInterval = std::chrono::seconds(10);
 
 Duration steady_now() {
   return std::chrono::floor<Duration>(std::chrono::steady_clock::now().time_since_epoch());
@@ -89,8 +90,17 @@ std::optional<CallResult> Servers::call(const CallRequest& request, const CallBo
 
   const Duration now = steady_now();
   const Verdict verdict = verdict_of(code);
-  const CallResult result{code, connection->proven || now - began > ConnectionPool::kHandshake};
+  CallResult result{code, connection->proven || now - began > ConnectionPool::kHandshake};
   const bool was_retired = connection->retired;
+  // A file server keeps a connection's groups from when it opened, and denies the calls in
+  // progress everything if it drops its record of this machine, as it may after a reboot.
+  if (request.token && verdict == Verdict::kAnswer && error_of(code).code == EACCES) {
+    if (now >= server.next_doubt) {
+      server.next_doubt = now + kDoubtInterval;
+      server.pool.retire_all();
+    }
+    result.doubtful = connection->retired;
+  }
   if (verdict == Verdict::kDone || verdict == Verdict::kAnswer || verdict == Verdict::kElsewhere) {
     connection->proven = true;
   } else if (verdict != Verdict::kBusy) {

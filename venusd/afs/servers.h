@@ -33,6 +33,7 @@ struct CallRequest {
 struct CallResult {
   std::int32_t code = 0;
   bool authenticated = false;  // The server may have accepted the token before the call ended.
+  bool doubtful = false;       // A denial that a new connection might not get.
 };
 
 // Returns an AFS or Rx code.
@@ -94,6 +95,7 @@ class Servers {
     Duration next_probe{0};  // These three count time in suspend.
     Duration probe_delay{0};
     std::optional<Timestamp> last_callback;
+    Duration next_doubt{0};  // Until then, denials on new connections are believed.
 
     bool is_watched() const { return suspect || limit.in_flight() > 0; }
     bool holds_promises() const { return service == Service::kFile && source && !down; }
