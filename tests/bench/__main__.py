@@ -47,9 +47,11 @@ def main() -> None:
     clients = [kind.name for kind in IN_GUEST + ON_HOST]
     parser = argparse.ArgumentParser("bench", description=__doc__)
     parser.add_argument("--clients", nargs="+", choices=clients, default=clients)
-    parser.add_argument("--works", nargs="+", choices=Works.NAMES + ALONE, default=Works.NAMES + ALONE)
+    parser.add_argument("--works", nargs="+", choices=Works.NAMES + ALONE,
+                        default=Works.NAMES + ALONE)
     parser.add_argument("--repeats", type=int, choices=range(1, 10), default=3)
-    parser.add_argument("--redraw", type=Path, metavar="JSON", help="measure nothing: use these")
+    parser.add_argument("--redraw", nargs="+", type=Path, metavar="JSON",
+                        help="measure nothing: use these")
     parser.add_argument("--into", type=Path, metavar="FOLDER", default=BUILD / "bench")
     arguments = parser.parse_args()
     results = Results.load(arguments.redraw) if arguments.redraw else Results(describe_machine())

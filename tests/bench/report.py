@@ -76,10 +76,11 @@ def tables(results: Results) -> str:
                 "met" if verdict.met else "**missed**"] for verdict in judge(results)]
     compared = [[label, *(figure(results, work, client, scale) for client in clients)]
                 for work, (label, scale) in COMPARED.items()]
-    alone = [[label, "; ".join(filter(None, (figure(results, work, HOST, scale) for work in works)))]
+    alone = [[label, "; ".join(figure(results, work, HOST, scale) for work in works).strip("; ")]
              for label, works, scale in ALONE]
     return "\n".join([table(["Target", "Measured", "Limit", "Result"], targets),
-                      table(["Work", *clients], compared), table(["On the host", "Measured"], alone)])
+                      table(["Work", *clients], compared),
+                      table(["On the host", "Measured"], alone)])
 
 
 def chart(verdicts: list[Verdict]) -> str:
@@ -91,7 +92,8 @@ def chart(verdicts: list[Verdict]) -> str:
     for power in range(-3, 5):
         x = axis + power * per_doubling
         label = "target" if power == 0 else f"{2 ** power}×" if power > 0 else f"1/{2 ** -power}"
-        shapes += [f'<path d="M{x} {row + 6}V{height - row}" stroke="#{"ddd" if power else "000"}"/>',
+        colour = "#ddd" if power else "#000"
+        shapes += [f'<path d="M{x} {row + 6}V{height - row}" stroke="{colour}"/>',
                    f'<text x="{x}" y="{row}" text-anchor="middle">{label}</text>']
     for index, verdict in enumerate(verdicts):
         margin = math.log2(verdict.value / verdict.limit) * (-1 if verdict.at_most else 1)
@@ -113,7 +115,7 @@ def write(results: Results, folder: Path) -> None:
                    for client, cell in cells.items()} for work, cells in results.rows.items()}
     targets = [verdict._asdict() | {"met": verdict.met} for verdict in verdicts]
     folder.mkdir(parents=True, exist_ok=True)
-    (folder / "performance.json").write_text(
-        json.dumps({"format": 1, "machine": results.machine, "rows": rows, "targets": targets}) + "\n")
+    stored = {"format": 1, "machine": results.machine, "rows": rows, "targets": targets}
+    (folder / "performance.json").write_text(json.dumps(stored) + "\n")
     (folder / "performance.svg").write_text(chart(verdicts))
     (folder / "tables.md").write_text(tables(results))

@@ -19,10 +19,13 @@ class Results:
         self.rows: dict[str, dict[str, dict[str, Any]]] = {}
 
     @classmethod
-    def load(cls, path: Path) -> "Results":
-        stored = json.loads(path.read_text())
-        results = cls(stored["machine"])
-        results.rows = stored["rows"]
+    def load(cls, paths: list[Path]) -> "Results":
+        """Joins runs that each measured a part."""
+        results = cls({})
+        for stored in (json.loads(path.read_text()) for path in paths):
+            results.machine = stored["machine"]
+            for work, cells in stored["rows"].items():
+                results.rows.setdefault(work, {}).update(cells)
         return results
 
     def add(self, work: str, client: str, value: float, series: str = "samples",

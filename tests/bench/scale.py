@@ -16,7 +16,7 @@ OBJECTS = 100_000
 SAMPLE = 5000
 
 
-def _status_numbers(machine: Machine, process: Process, pattern: str, threads: str = "") -> list[int]:
+def _proc_numbers(machine: Machine, process: Process, pattern: str, threads: str = "") -> list[int]:
     found = machine.run(f"grep -h {pattern} /proc/{process.pid}/{threads}status", cwd="/")
     return [int(line.split()[1]) for line in found.stdout.splitlines()]
 
@@ -51,7 +51,7 @@ class Growth:
         return self._machine.venusd
 
     def _memory(self, work: str) -> None:
-        self._add(work, _status_numbers(self._machine, self._daemon(), "VmHWM")[0] / 1024)
+        self._add(work, _proc_numbers(self._machine, self._daemon(), "VmHWM")[0] / 1024)
 
     def _log(self, size: str, tree: str, count: int) -> None:
         self._client.work("mkdirs", tree, count)
@@ -95,7 +95,7 @@ class Growth:
 
     def _idle(self) -> None:
         def wakings() -> int:
-            return sum(_status_numbers(self._machine, self._daemon(), "^voluntary_ctxt", "task/*/"))
+            return sum(_proc_numbers(self._machine, self._daemon(), "^voluntary_ctxt", "task/*/"))
 
         def is_quiet() -> bool:
             before = wakings()
@@ -108,7 +108,7 @@ class Growth:
         self._add("idle", wakings() - before, 60)
 
     def _multiply(self) -> None:
-        """Caches the statuses in nine copies of the volume. Clones are made far faster than files."""
+        """Caches the statuses in nine copies of the volume. A clone is quick to make."""
         cell, address = self._cell, self._cell.server.address
         copy = f"{self._volume.name}.copy"
         cell.vos("copy", self._volume.name, address, "a", copy, address, "a")
@@ -168,7 +168,8 @@ def optimiser(lab: Lab, results: Results) -> None:
                 gcc -I. -c main.c part*/*.c; gcc -o program *.o; ./program; rm program *.o
             done""")
             before = client.machine.afs_json("status")["bytes_stored"]
-            results.add(f"records-{state}", NAME, client.machine.afs_json("reconnect")["changes_sent"])
+            replay = client.machine.afs_json("reconnect")
+            results.add(f"records-{state}", NAME, replay["changes_sent"])
             results.add(f"bytes-{state}", NAME,
                         client.machine.afs_json("status")["bytes_stored"] - before)
             final = lab.cell.colleague.read_bytes(f"{tree}/part0/c0.c")

@@ -40,9 +40,9 @@ def judge(results: Results) -> list[Verdict]:
 
     for work, name in (("stat", "stat"), ("read", "open, read, close"), ("readdir", "readdir")):
         aim(f"Warm {name}: time against ext4", lambda: results.against_disk(work, MODULE), most=1.2)
-        aim(f"Warm {name}: speed against the faster peer", lambda: min(
-            results.against_disk(work, peer) for peer in PEERS) / results.against_disk(work, MODULE),
-            least=1)
+        aim(f"Warm {name}: speed against the faster peer",
+            lambda: min(results.against_disk(work, peer) for peer in PEERS)
+            / results.against_disk(work, MODULE), least=1)
     aim("Warm work: upcalls", lambda: median("upcalls", MODULE), most=0)
     aim("Warm work: path walks that left RCU mode", lambda: median("rcu_exits", MODULE), most=0)
     for work, name in (("read-large", "read"), ("write-large", "write"), ("map-read", "mmap read"),
@@ -59,7 +59,8 @@ def judge(results: Results) -> list[Verdict]:
     aim("Cold 256 MiB: rate against OpenAFS", speed_up("download", "download"), least=4)
     aim("Cold 256 MiB: round trips to the first byte",
         lambda: median("first-byte", MODULE) * 1000 / ROUND_TRIP_MS, most=10)
-    aim("Untar, connected: speed against the faster peer", speed_up("untar", "untar", PEERS), least=1)
+    aim("Untar, connected: speed against the faster peer", speed_up("untar", "untar", PEERS),
+        least=1)
     aim("Untar, write-back: speed against the faster peer",
         speed_up("untar-write-back", "untar", PEERS), least=50)
     aim("Revalidating 100,000 objects: round trips",

@@ -92,8 +92,8 @@ class Works:
                 self._beside_disk(action, WARM_FILES * rounds, lambda path: client.work(
                     action, path, WARM_FILES, rounds), ours, local)
         if isinstance(client, RoamFs) and before:
-            for counter in ("upcalls", "rcu_exits"):
-                self._results.add(counter, client.name, client.counters()[counter] - before[counter])
+            for name in ("upcalls", "rcu_exits"):
+                self._results.add(name, client.name, client.counters()[name] - before[name])
 
     def large(self) -> None:
         """RoamFS is offline meanwhile, which only saves the stores between the timed parts."""
