@@ -73,15 +73,22 @@ bool is_needless(const Job& job, bool has_other_name) {
          (held && !remote_error::is_transient(held->code));
 }
 
+// False only if the server names someone else as the last to write it.
+Result<bool> may_be_by_author(Job& job, const Status& found) {
+  const std::string& author = job.subject.record.author.name;
+  const auto writer =
+      job.session.user_name(job.subject.facts.volume.root.volume.cell, found.last_writer);
+  if (!writer) return writer.error();
+  return writer->empty() || author.empty() || *writer == author;
+}
+
 // True if the file holds a first part of the intent's store, which then came after someone else's.
 Result<bool> is_our_fragment(Job& job, const Status& found) {
   const Author& author = job.subject.record.author;
   const Fid fid = job.calls.fid(job.intent.file());
   if (found.size >= job.intent.sent().size() || found.mtime != from_seconds(job.intent.mtime()))
     return false;
-  const auto writer = job.session.user_name(fid.volume.cell, found.last_writer);
-  if (!writer) return writer.error();
-  if (*writer != author.name) return false;
+  if (Result<bool> by_us = may_be_by_author(job, found); !by_us || !*by_us) return by_us;
   const auto there = download(job.journal(), job.session.remote, author, fid, found.size);
   if (!there) return there.error();
   if (there->status.version != found.version) return look_again();
@@ -104,6 +111,7 @@ Result<bool> is_our_store(Job& job, const Status& found) {
   if (there->status.version != found.version) return look_again();
   if (sent.has_hash() && found.size == sent.size()) return matches(sent, there->content);
   if (found.mtime != from_seconds(intent.mtime())) return false;
+  if (Result<bool> by_us = may_be_by_author(job, found); !by_us || !*by_us) return by_us;
 
   const Result<Snapshot> content = job.content();
   if (!content) return content.error();
@@ -113,11 +121,8 @@ Result<bool> is_our_store(Job& job, const Status& found) {
   const auto print = fingerprint(there->content, false);
   if (!print) return print.error();
   const bool starts_alike = sent.head().starts_with(print->head());
-  if (starts_alike || sent.has_hash()) return starts_alike;
-  // A program may have changed it as it was sent.
-  const auto writer = job.session.user_name(fid.volume.cell, found.last_writer);
-  if (!writer) return writer.error();
-  return *writer == author.name && found.size == sent.size();
+  // Without a hash, a program may have changed it as it was sent.
+  return starts_alike || (!sent.has_hash() && !author.name.empty() && found.size == sent.size());
 }
 
 // The intent's content is on the server as `version`. It may no longer be all that is to be sent.

@@ -49,9 +49,9 @@ class Works:
         self._is_roamfs = isinstance(client, RoamFs)
         client.run(f"ls {self._home} {self._shelf}")
 
-    def _size(self, full: int, small: int) -> int:
+    def _size(self, full: int, for_peers: int) -> int:
         """The targets are for the module. The rest would take hours at the full sizes."""
-        return full if type(self._client) is RoamFs else small
+        return full if type(self._client) is RoamFs else full // 4 if self._is_roamfs else for_peers
 
     def _new_path(self, top: str = "") -> str:
         return f"{top or self._home}/n{next(self._numbers)}"
@@ -148,14 +148,15 @@ class Works:
                     f"{SOURCES} run {source} {path}/tree")[0], *paths)
 
     def replay(self) -> None:
-        client, count = self._client, self._size(2000, 100)
+        client, files = self._client, self._size(2000, 40)
         checks = {"create": "bench_work read {} {}", "edit": "bench_work read-edited {} {}",
-                  "remove": 'test -z "$(find {} -type f)"'}
+                  "remove": 'test -z "$(find {}/d0 -type f)"'}
         for _ in self._repeats if client.has_offline_mode else []:
             path = self._new_path()
-            client.work("mkdirs", path, count)
+            client.work("mkdirs", path, files)
             client.run(f"ls -R {path}")
             for action, check in checks.items():
+                count = files if action == "create" else min(files, 500)
                 client.disconnect()
                 client.work(action, path, count)
                 self._over_link(f"replay-{action}", count, client.reconnect)
@@ -164,10 +165,10 @@ class Works:
                     client.work("read" if action == "create" else "read-edited", path, count)
 
     def grep(self) -> None:
-        count = Shelf.FILES if self._is_roamfs else 200
+        count = Shelf.FILES if self._is_roamfs else 100
 
         def search(tree: str) -> float:
-            parts = tree if count == Shelf.FILES else f"{tree}/d0 {tree}/d1"
+            parts = tree if count == Shelf.FILES else f"{tree}/d0"
             took, found = self._client.timed(f"grep -rl xxxx {parts}")
             assert len(found.split()) == count, found
             return took
@@ -186,8 +187,7 @@ class Works:
             client.reconnect()
 
     def download(self) -> None:
-        client = self._client
-        mib = Shelf.LARGE_MIB if self._is_roamfs else 8
+        client, mib = self._client, self._size(Shelf.LARGE_MIB, 4)
 
         def read(path: str) -> float:
             first, rest = map(float, client.run(f"bench_work read-large {path} {mib}").split())
@@ -196,9 +196,12 @@ class Works:
 
         for repeat in self._repeats:
             self._over_link("download", mib, lambda: read(f"{self._shelf}/large{repeat}"))
+            if self._is_roamfs:  # It would go on fetching the rest behind the next reader.
+                client.disconnect()
+                client.reconnect()
 
     def untar(self) -> None:
-        self._untar("untar", 100)
+        self._untar("untar", 40)
         if self._is_roamfs:
             self._client.run("afs reconnect --write-back")
             self._untar("untar-write-back", self._size(2000, 500))

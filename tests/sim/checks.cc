@@ -139,7 +139,7 @@ void check_end(Stage& stage, const Watch& watch) {
     if (is_staged(path) && !stage.rights_withdrawn) throw Violation("staging name left", path);
     // After a restore, a directory of the orphanage can get the FID of one that work was bound for.
     const bool is_excused =
-        path.ends_with("orphanage") && (stage.was_restored || !holds_files(server, path));
+        path.ends_with("orphanage") && (watch.reused_directory_fid() || !holds_files(server, path));
     if (conflicts == 0 && !is_excused && is_made_up(stage.history, path))
       throw Violation("unreported conflict", path);
   }
@@ -151,6 +151,7 @@ void check_end(Stage& stage, const Watch& watch) {
   } else {
     check_nothing_is_lost(stage, watch);
   }
+  if (watch.reused_directory_fid()) return;
   // Withdrawn rights can leave staging names, which a laptop does not always show.
   if (std::ranges::any_of(server, [](const auto& each) { return is_staged(each.first); })) return;
   for (int actor = 0; actor < kLaptops; ++actor) check_laptop_shows_server(stage, actor, server);

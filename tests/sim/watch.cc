@@ -34,6 +34,11 @@ Watch::Watch(Stage& stage) : stage_(stage), view_(view_of(stage.server)) {}
 
 Contents Watch::refresh(int actor, bool by_replay) {
   const View before = std::exchange(view_, view_of(stage_.server));
+  for (const auto& [path, item] : view_) {
+    if (item.kind != Kind::kDirectory || directories_.insert(item.fid).second) continue;
+    reused_directory_fid_ |= std::ranges::none_of(
+        before, [&item = item](const auto& each) { return each.second.fid == item.fid; });
+  }
   Contents destroyed;
   for (const auto& [path, old] : before) {
     // A person who removes a file knows nothing of the hidden name that replay has given it.

@@ -27,6 +27,8 @@ class Watch {
 
   const View& server() const { return view_; }
   // What became of a content, for a message.
+  // As it can be after a restore.
+  bool reused_directory_fid() const { return reused_directory_fid_; }
   bool was_moved(const Fid& file) const { return moved_.contains(file); }
   std::string fate(const std::string& content) const;
 
@@ -39,6 +41,8 @@ class Watch {
   View view_;
   std::set<Fid> linked_by_replay_;
   std::set<Fid> moved_;
+  std::set<Fid> directories_;
+  bool reused_directory_fid_ = false;
   std::array<Contents, kLaptops> only_moved_;  // Of those in `unseen_`.
   std::map<std::string, int> tearers_;         // Whose cut store left these bytes.
   std::set<std::string> steady_;  // Files that exist, and that no step removes or renames.

@@ -22,7 +22,13 @@ void Transaction::directory_changed(ObjectId dir, const std::optional<Status>& a
     edit(dir).content_version.reset();
     return distrust(dir);
   }
-  learn(dir, *after);
+  // A chmod of ours may have overtaken this reply, within one second of the server's clock.
+  Status status = *after;
+  if (known->server && known->server->mode != status.mode) {
+    status.mode = known->server->mode;
+    distrust(dir);
+  }
+  learn(dir, status);
   promises_.note_own_change(fid(*known).value_or(Fid{}));
   if (known->content_version && known->content_version->steps_since(after->version)) return;
   apply_edits(dir, edits);

@@ -58,11 +58,6 @@ void Containers::needs_sync(ContainerId id) {
   unsynced_.insert(id);
 }
 
-bool Containers::all_synced() const {
-  const std::lock_guard lock(mutex_);
-  return unsynced_.empty();
-}
-
 Result<> Containers::sync() {
   std::unique_lock lock(mutex_);
   std::set<ContainerId> taken = std::exchange(unsynced_, {});

@@ -43,7 +43,6 @@ class Containers {
 
   // The next commit vouches for its bytes.
   void needs_sync(ContainerId id);
-  bool all_synced() const;
   Result<> sync();
   // Call with each commit.
   void committing();
