@@ -102,20 +102,22 @@ class Growth:
             time.sleep(2)
             return wakings() - before < 20
 
+        time.sleep(35)  # The revalidation after a reconnection may rest for 30 s first.
         wait_until(is_quiet, "venusd to come to rest")
         before = wakings()
         time.sleep(60)
         self._add("idle", wakings() - before, 60)
 
     def _multiply(self) -> None:
-        """Caches the statuses in nine copies of the volume. A clone is quick to make."""
+        """Caches the statuses in nine copies. Six are clones, which are quick."""
         cell, address = self._cell, self._cell.server.address
-        copy = f"{self._volume.name}.copy"
-        cell.vos("copy", self._volume.name, address, "a", copy, address, "a")
-        names = [copy]
-        for parent in (self._volume.name, copy) * 4:
-            names.append(f"clone{len(names)}")
-            cell.vos("clone", parent, "-toname", names[-1])
+        names = []
+        for copy in ("copy1", "copy2", "copy3"):
+            cell.vos("copy", self._volume.name, address, "a", copy, address, "a")
+            cell.vos("backup", copy)
+            cell.vos("addsite", address, "a", copy)
+            cell.vos("release", copy)
+            names += [copy, f"{copy}.backup", f"{copy}.readonly"]
         self._volume.make_mount_points({name: f"#{name}" for name in names})
         with ThreadPoolExecutor(3) as pool:
             list(pool.map(lambda name: self._machine.run(

@@ -192,7 +192,9 @@ class LaptopWork {
     const bool truncates = step_.action == Action::kWrite;
     auto file = [&] {
       if (truncates || lasting) {
-        if (auto made = laptop_.create(step_.path); made.code() != EEXIST) return made;
+        auto made = laptop_.create(step_.path);
+        if (made) traveller_.new_file_unsynced = true;
+        if (made.code() != EEXIST) return made;
       }
       return laptop_.open(step_.path, {.read = true, .write = true, .truncate = truncates});
     }();

@@ -213,6 +213,7 @@ class Simulation {
     if (!started) throw Violation("does not start", started.error().describe());
     if (!power) return;
     if (std::exchange(traveller.open_file_unsynced, false)) stage_.debts.forgive(actor);
+    stage_.cut_while_writing |= std::exchange(traveller.new_file_unsynced, false);
     stage_.torn_by_power_cut |= traveller.open_file.has_value();
     traveller.open_file.reset();
     traveller.has_seen_all = false;

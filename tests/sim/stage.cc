@@ -38,7 +38,7 @@ void Stage::trace(const std::string& line) const {
 }
 
 void Stage::synced(int actor) {
-  traveller(actor).ahead_of_disk = false;
+  traveller(actor).ahead_of_disk = traveller(actor).new_file_unsynced = false;
   traveller(actor).fragments.clear();
   if (traveller(actor).open_file_unsynced) return;
   outcomes.at(actor).synced();

@@ -27,6 +27,7 @@ struct Traveller {
   model::Laptop laptop;
   std::optional<model::OpenFile> open_file;
   bool open_file_unsynced = false;
+  bool new_file_unsynced = false;
   bool link_up = true;
   bool has_token = true;
   bool has_seen_all = false;  // And so must be able to read all of its own names offline.
@@ -72,7 +73,7 @@ struct Stage {
   bool was_restored = false;
   bool rights_withdrawn = false;
   bool torn_by_power_cut = false;  // A file was being written through an open descriptor.
-  bool cut_while_writing = false;  // The same, through a descriptor of that step alone.
+  bool cut_while_writing = false;  // Or a step had just made or opened one.
   bool half_made_file = false;  // Replay's new files are read-only until they have their content.
   bool change_in_gap = false;   // Someone changed the server just before a rename of replay's.
   // In the outermost step that is under way:

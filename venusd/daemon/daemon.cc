@@ -10,6 +10,7 @@
 #include "roamfs/escape.h"
 #include "venusd/afs/afs_remote.h"
 #include "venusd/cache/cache.h"
+#include "venusd/cache/volatile.h"
 #include "venusd/control/commands.h"
 #include "venusd/control/server.h"
 #include "venusd/control/vouchers.h"
@@ -18,6 +19,7 @@
 #include "venusd/daemon/mounting.h"
 #include "venusd/frontend/mount_point.h"
 #include "venusd/hoard/process.h"
+#include "venusd/log/log.h"
 #include "venusd/logins/logins.h"
 #include "venusd/os/folder_orphanage.h"
 #include "venusd/os/local_disk.h"
@@ -227,11 +229,16 @@ std::string Daemon::describe() const {
                      parts_->mounted.frontend->name(), mode_name(parts_->core->modes().chosen()));
 }
 
-void Daemon::tick() {
+std::chrono::seconds Daemon::tick() {
   const Result<> ticked = parts_->core->tick();
   const std::string error = ticked ? "" : ticked.error().describe();
   if (std::exchange(parts_->last_tick_error, error) != error && !ticked) log_error("{}", error);
   parts_->hoard->tick();
+  // Work that begins during the longer pause is still durable within the promised 5 s.
+  bool is_idle = false;
+  (void)parts_->core->cache().update(
+      [&](Transaction& txn) { is_idle = txn.log().empty() && txn.memory().writers.empty(); });
+  return std::chrono::seconds(is_idle ? 2 : 1);
 }
 
 Result<> Daemon::reconfigure(const Config& config) {

@@ -1,6 +1,7 @@
 // All the parts of venusd, put together.
 #pragma once
 
+#include <chrono>
 #include <functional>
 #include <memory>
 #include <string>
@@ -29,8 +30,8 @@ class Daemon {
   // "serving /afs through fuse, disconnected"
   std::string describe() const;
 
-  // Call once a second.
-  void tick();
+  // Returns the time until the next call.
+  std::chrono::seconds tick();
   // Applies the settings that can change while it runs.
   Result<> reconfigure(const Config& config);
   // Unmounts and makes everything durable. Returns a line that says what is left to send.

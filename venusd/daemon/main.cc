@@ -62,16 +62,15 @@ void reload(const CommandLine& command, Daemon& daemon) {
 void serve_until_stopped(const CommandLine& command, Daemon& daemon, const Supervisor& supervisor,
                          const sigset_t& signals) {
   std::string shown;
-  while (true) {
+  for (std::chrono::seconds pause{1};; pause = daemon.tick()) {
     if (std::string now = daemon.describe(); now != shown) {
       shown = std::move(now);
       supervisor.show_status(shown);
     }
-    const timespec second{.tv_sec = 1};
-    const int signal = ::sigtimedwait(&signals, nullptr, &second);
+    const timespec limit{.tv_sec = pause.count()};
+    const int signal = ::sigtimedwait(&signals, nullptr, &limit);
     if (signal == SIGTERM || signal == SIGINT) return;
     if (signal == SIGHUP) reload(command, daemon);
-    daemon.tick();
   }
 }
 

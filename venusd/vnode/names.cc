@@ -160,7 +160,7 @@ Result<> Names::prepare_removal(const Caller& caller, ObjectId id) {
   (void)fetcher.status({caller}, id);
   if (fetcher.downloads().is_finishing(id)) (void)fetcher.downloads().finish({caller}, id);
   const Result<> listed = fetcher.listing({caller}, id);
-  return listed.code() == ENETDOWN || listed.code() == EKEYEXPIRED ? listed : Result<>();
+  return remote_error::is_transient(listed.code()) ? listed : Result<>();
 }
 
 Result<> Names::check_removal(Transaction& txn, const Standing& standing, const Object& victim,
