@@ -145,7 +145,7 @@ ObjectId ObjectTable::by_fid(VolumeKey volume, std::uint64_t file) {
   std::vector<ObjectId> ids =
       read_ids(db_, "SELECT id FROM objects WHERE volume = ? AND file = ?", {volume, file});
   if (ids.size() > 1) {
-    std::ranges::stable_partition(ids, [&](ObjectId id) {
+    std::stable_partition(ids.begin(), ids.end(), [&](ObjectId id) {
       return db_.number("SELECT count(*) FROM entries WHERE object = ?", {id}) > 0;
     });
   }
