@@ -87,7 +87,7 @@ def test_work_is_exported_from_a_cache_with_a_damaged_database(away):
     assert "It was set aside in /disk/cache/damaged/" in said
     assert b"my only copy" in away.read_bytes("/disk/local/work.tar", "root")
     away.start()
-    assert "database" in away.afs("status", status=None).stdout
+    assert "database" in away.afs("status", user="root", status=None).stdout
 
 
 @pytest.mark.only("fuse")
