@@ -34,6 +34,14 @@ bool is_unchanged(const state::Intent& intent, const Aside& aside) {
          aside.status->version == version_of(intent.victim_version());
 }
 
+// For a report that stands beside the one that the record may end with.
+Result<> report_now(Job& job, report::Conflict report) {
+  return job.journal().transact([&](Ledger& ledger) {
+    fill_paths(ledger, report);
+    job.conflict_keys.push_back(put_conflict(ledger, report));
+  });
+}
+
 // Gives what is aside its name again, or one with a suffix if that has been taken meanwhile.
 Result<> put_back(Job& job, const Aside& aside, const Site& home) {
   const Result<Entry> holder = job.calls.find(home);
@@ -47,11 +55,7 @@ Result<> put_back(Job& job, const Aside& aside, const Site& home) {
     auto report = job.conflict(report::Conflict::OVERWROTE, home, aside.entry.file);
     if (!report) return report.error();
     report->set_cause("the version that was caught in between is " + escape(site->name()));
-    Result<> noted = job.journal().transact([&](Ledger& ledger) {
-      fill_paths(ledger, *report);
-      job.conflict_key = put_conflict(ledger, *report);
-    });
-    if (!noted) return noted;
+    if (Result<> noted = report_now(job, *report); !noted) return noted;
   }
   if (aside.status->kind != Kind::kFile)
     return job.calls.rename(aside.site, *site, aside.entry).outcome();
@@ -181,9 +185,7 @@ Result<Outcome> replace_checked(Job& job, const Site& from, Entry moved) {
                                        renamed->to_dir.version)) {
     auto report = job.conflict(report::Conflict::OVERWROTE, target, 0);
     if (!report) return report.error();
-    state::Intent next = job.intent;
-    if (!next.has_conflict()) *next.mutable_conflict() = *report;
-    if (const Result<> written = job.intend(next); !written) return written.error();
+    if (const Result<> noted = report_now(job, *report); !noted) return noted.error();
   }
   return settle_replace(job);
 }

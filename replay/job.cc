@@ -187,7 +187,7 @@ Result<> Job::finish(Outcome outcome) {
         is_wary_ && changes_names(subject.record.op) && outcome.effect != Outcome::Effect::kDropped;
     if (is_direct() || is_resumed) note_directory_times(ledger, intent);
     const auto key = commit_outcome(ledger, subject, calls, std::move(outcome), is_direct());
-    if (key) conflict_key = key;
+    if (key) conflict_keys.push_back(*key);
     if (!goes_on) ledger.set_claimed(subject.record.seq, false);
   });
   is_finished = is_finished && committed;

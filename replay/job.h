@@ -82,7 +82,7 @@ class Job {
   state::Intent intent;
   bool is_finished = false;
   bool may_stage = true;
-  std::optional<std::string> conflict_key;
+  std::vector<std::string> conflict_keys;
 
   // Dry run: the names that earlier records would have changed, and what this one would report.
   const std::set<Place>* foreseen = nullptr;

@@ -16,7 +16,7 @@ namespace {
 struct Attempt {
   bool is_gone = false;
   Seq blocker = Seq::kNone;
-  std::optional<std::string> conflict_key;
+  std::vector<std::string> conflict_keys;
 };
 
 Result<Attempt> attempt(Session& session, Seq seq) {
@@ -43,7 +43,7 @@ Result<Attempt> attempt(Session& session, Seq seq) {
   if (!sent) {
     if (const Result<> held = job.hold(explain(job, sent.error())); !held) return held.error();
   }
-  return Attempt{.is_gone = job.is_finished, .conflict_key = job.conflict_key};
+  return Attempt{.is_gone = job.is_finished, .conflict_keys = job.conflict_keys};
 }
 
 class Schedule {
@@ -113,7 +113,7 @@ class Schedule {
   }
 
   void file(Seq seq, const Attempt& result) {
-    if (result.conflict_key) summary_.conflict_keys.push_back(*result.conflict_key);
+    std::ranges::copy(result.conflict_keys, std::back_inserter(summary_.conflict_keys));
     if (result.is_gone) {
       slots_[seq].is_gone = true;
       for (const Seq waiting : std::exchange(slots_[seq].parked, {})) enqueue(waiting);

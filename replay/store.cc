@@ -97,6 +97,17 @@ Result<bool> is_our_fragment(Job& job, const Status& found) {
   return same_start(*content->file, *there->content.file, found.size);
 }
 
+// A connected store has no hash. If its file looks unchanged, it is taken to be: a mistake here
+// gives a needless conflict, and the opposite one would overwrite someone's work.
+Result<bool> is_as_sent(const Job& job, const Snapshot& content) {
+  const state::Fingerprint& sent = job.intent.sent();
+  if (sent.has_hash()) return matches(sent, content);
+  const auto now = fingerprint(content, false);
+  if (!now) return now.error();
+  return now->size() == sent.size() && now->head() == sent.head() &&
+         job.subject.mtime == from_seconds(job.intent.mtime());
+}
+
 // True if the last change since the intent's version is its store, whole or cut short.
 Result<bool> is_our_store(Job& job, const Status& found) {
   const state::Intent& intent = job.intent;
@@ -115,14 +126,15 @@ Result<bool> is_our_store(Job& job, const Status& found) {
 
   const Result<Snapshot> content = job.content();
   if (!content) return content.error();
-  Result<bool> still_have_it = matches(sent, *content);
+  Result<bool> still_have_it = is_as_sent(job, *content);
   if (!still_have_it) return still_have_it;
   if (*still_have_it) return same_start(*content->file, *there->content.file, found.size);
   const auto print = fingerprint(there->content, false);
   if (!print) return print.error();
-  const bool starts_alike = sent.head().starts_with(print->head());
+  if (sent.head().starts_with(print->head())) return true;
   // Without a hash, a program may have changed it as it was sent.
-  return starts_alike || (!sent.has_hash() && !author.name.empty() && found.size == sent.size());
+  if (sent.has_hash()) return false;
+  return same_start(*content->file, *there->content.file, found.size);
 }
 
 // The intent's content is on the server as `version`. It may no longer be all that is to be sent.
@@ -143,7 +155,8 @@ Result<> replay_store(Job& job) {
   const Subject& subject = job.subject;
   const Outcome cancelled{.version = subject.record.expected, .sent = Snapshot{}};
   if (is_needless(job, true)) return job.finish(cancelled);
-  if (subject.final_place) {
+  // A file that an earlier try has left torn is mended where it is.
+  if (subject.final_place && !job.intent.pinned()) {
     const Result<bool> is_lost = is_bound_for_nowhere(job, subject.final_place->dir);
     if (!is_lost) return is_lost.error();
     if (*is_lost) return orphan(job, "", false);

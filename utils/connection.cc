@@ -74,6 +74,14 @@ Result<> send_input(const Channel& channel, const std::function<Result<std::stri
   }
 }
 
+// A path that the user typed, as requests carry it. This has a connection of its own, since a walk
+// over a slow link can take longer than the daemon waits for a request.
+Result<std::string> locate(const Arguments& arguments, const std::string& typed, Follow follow) {
+  const auto connection = Connection::open(arguments);
+  if (!connection) return connection.error();
+  return path_below(connection->hello().mount(), typed, follow);
+}
+
 }  // namespace
 
 Result<Connection> Connection::open(const Arguments& arguments) {
@@ -130,14 +138,14 @@ Result<Reply> Connection::call(control::Request request, const Listeners& listen
 Result<Reply> ask(const Arguments& arguments, control::Request request,
                   const std::optional<std::string>& typed, Follow follow,
                   const Listeners& listeners) {
-  const auto connection = Connection::open(arguments);
-  if (!connection) return connection.error();
   if (typed) {
-    auto path = connection->locate(*typed, follow);
+    auto path = locate(arguments, *typed, follow);
     if (!path) return path.error();
     request.set_path(*std::move(path));
   }
   if (!arguments.json && !request.has_watch()) request.set_working_directory(working_directory());
+  const auto connection = Connection::open(arguments);
+  if (!connection) return connection.error();
   return connection->call(std::move(request), listeners);
 }
 

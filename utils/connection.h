@@ -33,10 +33,6 @@ class Connection {
   static Result<Connection> open(const Arguments& arguments);
 
   const control::Hello& hello() const { return hello_; }
-  // A path that the user typed, as requests carry it.
-  Result<std::string> locate(const std::string& typed, Follow follow) const {
-    return path_below(hello_.mount(), typed, follow);
-  }
 
   // Sends the request, shows its progress on a terminal, and returns its report.
   Result<control::Reply> call(control::Request request, const Listeners& listeners = {}) const;

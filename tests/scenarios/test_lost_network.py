@@ -136,6 +136,15 @@ def test_a_slow_link_is_not_taken_for_a_dead_one(start, colleague):
     assert colleague.read("cached") == "u" * 170_000
 
 
+@pytest.mark.only("fuse")
+def test_a_command_waits_for_a_path_that_is_slow_to_walk(start, colleague):
+    laptop = start()
+    path = "/".join("abcdefghijkl")
+    colleague.run(f"mkdir -p {path}; echo here >{path}/file")
+    laptop.link.shape(rtt_ms=1000)
+    assert laptop.afs_json("pin", path)["files"] == 1
+
+
 @pytest.mark.long
 def test_a_flapping_link_does_no_harm(start, colleague):
     laptop = start(*BRISK)

@@ -40,6 +40,7 @@ Result<> Session::begin(const std::string& mount, std::chrono::milliseconds pati
   if (auto sent = send(greeting); !sent) return sent;
 
   const auto bytes = channel_.receive(kMaxRequestBytes, patience);
+  if (bytes.code() == ETIMEDOUT) return Error{ETIMEDOUT, "the request came too late. Try again"};
   if (!bytes) return bytes.error();
   if (!parse_quietly(request_, *bytes)) {
     return Error{EBADMSG, "the request is not a control message"};

@@ -27,10 +27,12 @@ void stamp_directories(Transaction& txn, const Record& record) {
   }
 }
 
-// If a power cut could bring back a record that would undo this one, or leave the cache with the
-// version that a half-done store has ruined.
+// If a power cut could bring back a record or an open file that would undo this one, or leave the
+// cache with the version that a half-done store has ruined.
 bool needs_durable_intent(Transaction& txn, const Record& record, const Object& object) {
   if (txn.memory().leftovers.concern(record)) return true;
+  const Object* victim = removes_name(record.op) ? &object : txn.find(record.replaced);
+  if (victim != nullptr && victim->draft) return true;
   return record.op == Op::kStore && ((object.server && object.server->size > 0) ||
                                      txn.containers().may_be_durable(object.content.container));
 }
