@@ -141,11 +141,14 @@ void Watch::call_served(int laptop, const model::Call& call, bool cut_short) {
 
 // Only where staging would change the file may a store tear it.
 void Watch::check_old_or_new(int laptop, const model::Call& call, const View& before) {
+  // A hidden name that another laptop has given the file is a hard link like any other.
+  const std::string client = stage_.traveller(laptop).laptop.core().cache().client_id();
   std::vector<std::string> names;
   for (const auto& [path, item] : view_) {
-    if (item.fid == call.fid && !is_staged(path)) names.push_back(path);
+    const bool is_own_aside = is_staged(path) && path.find(client) != std::string::npos;
+    if (item.fid == call.fid && !is_own_aside) names.push_back(path);
   }
-  if (names.size() != 1 || stage_.cell_turned_back()) return;
+  if (names.size() != 1 || is_staged(names[0]) || stage_.cell_turned_back()) return;
   const Item& old = before.at(names[0]);
   const Item& now = view_.at(names[0]);
   const bool was_whole = !old.bytes.empty() && stage_.debts.is_known(old.bytes);

@@ -163,7 +163,7 @@ Result<> Mutations::send_through_replay(const Logged& logged) {
     bool is_held = false;
     for (const Seq seq : txn.records_about(logged.touched.front())) {
       const std::optional<Error>& held = txn.record(seq)->held;
-      if (!held) continue;
+      if (!held || txn.claimed(seq)) continue;  // One that is being tried again may yet pass.
       is_held = true;
       const bool is_refusal =
           held->code == EDQUOT || held->code == ENOSPC || held->code == remote_error::kNoToken;
