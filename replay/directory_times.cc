@@ -87,6 +87,8 @@ Result<> set_directory_times(Session& session) {
   if (Result<> read = journal.transact([&](Ledger& ledger) { stamps = due_stamps(ledger); }); !read)
     return read;
   if (stamps.empty()) return {};
+  // A time may stem from a change that a power cut could still undo.
+  if (Result<> synced = journal.sync(); !synced) return synced;
 
   std::vector<Result<Status>> results(stamps.size(), Error{remote_error::kUnreachable});
   session.shared.executor.for_each(

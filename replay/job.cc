@@ -183,8 +183,8 @@ Result<> Job::finish(Outcome outcome) {
   is_finished = !goes_on;
   const Result<> committed = journal().transact([&](Ledger& ledger) {
     // A resumed step may have begun as a connected change.
-    const bool is_resumed =
-        is_wary_ && changes_names(subject.record.op) && outcome.effect != Outcome::Effect::kDropped;
+    const bool is_resumed = (is_wary_ || subject.record.held) && changes_names(subject.record.op) &&
+                            outcome.effect != Outcome::Effect::kDropped;
     if (is_direct() || is_resumed) note_directory_times(ledger, intent);
     const auto key = commit_outcome(ledger, subject, calls, std::move(outcome), is_direct());
     if (key) conflict_keys.push_back(*key);

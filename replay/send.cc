@@ -35,6 +35,7 @@ Result<> replay_setattr(Job& job) {
   }
   switch (plan_setattr(record, **found)) {
     case SetattrPlan::kDrop:
+      if (subject.is_doomed) return job.finish({.effect = Outcome::Effect::kDropped});
       return job.drop(report::Conflict::ATTRIBUTES_DROPPED, subject.at, subject.file, "");
     case SetattrPlan::kNothingToDo:
       // A directory's mtime must still be noted, or an earlier record's would be set afterwards.

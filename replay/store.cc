@@ -172,13 +172,17 @@ Result<> replay_store(Job& job) {
   if (!file && seen->holder == Holder::kSame)
     return store_despite(job, subject.at, subject.file, true);
 
-  const bool has_moved = file && seen->holder != Holder::kSame && seen->holder != Holder::kAnother;
+  // A file that we have left torn is mended wherever it is, whatever has its name now.
+  const bool is_torn = file && job.intent.pinned() && file->version == subject.record.expected;
+  const Holder holder =
+      is_torn && seen->holder == Holder::kAnother ? Holder::kNothing : seen->holder;
+  const bool has_moved = file && holder != Holder::kSame && holder != Holder::kAnother;
   const Result<Site> site = has_moved ? locate(job, subject.file, file->parent) : subject.at;
   if (!site) return site.error();
   if (site->name().empty()) file.reset();
 
-  const StorePlan plan = plan_store(
-      subject.record.expected, {seen->holder, file ? std::optional(file->version) : std::nullopt});
+  const StorePlan plan = plan_store(subject.record.expected,
+                                    {holder, file ? std::optional(file->version) : std::nullopt});
   if (plan == StorePlan::kOrphanage) return orphan(job, "", false);
   if (plan == StorePlan::kCompareWithHolder) {
     return store_despite(job, subject.at, seen->entry.file, seen->entry.is_directory);

@@ -6,6 +6,7 @@ namespace roamfs::sim {
 
 void Debts::replaced(int actor, const std::string& before, const std::string& after) {
   known_.insert(after);
+  written_.insert(after);
   debts_.push_back({after});
   if (actor == kColleague) return give_up(before);
   unsynced_.at(actor).emplace_back(before, after);
@@ -37,6 +38,7 @@ void Debts::power_was_cut(int laptop, const Contents& on_server) {
   for (auto write = writes.rbegin(); write != writes.rend(); ++write) {
     const auto& [before, after] = *write;
     if (!after.empty() && !on_server.contains(after)) accept(after, before);
+    if (!written_.contains(before)) give_up(before);  // What a cut store left is no one's work.
   }
 }
 

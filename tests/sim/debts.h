@@ -46,6 +46,7 @@ class Debts {
   // Writes that a power cut may or may not have undone, as what was replaced and by what.
   std::vector<std::pair<std::string, std::string>> successors_;
   std::vector<Contents> debts_;  // Any one content pays a debt.
+  Contents written_;
   Contents known_{""};
   Contents given_up_{""};
   std::array<std::vector<std::pair<std::string, std::string>>, kLaptops> unsynced_;
