@@ -22,6 +22,7 @@ tsan: ## Run the unit tests and the FUSE scenarios under TSan
 
 # A report ends the process, which fails its test.
 asan tsan: export TSAN_OPTIONS = halt_on_error=1
+asan tsan: export LSAN_OPTIONS = print_suppressions=0
 asan tsan: export UBSAN_OPTIONS = print_stacktrace=1
 asan tsan: export ROAMFS_BUILD = $(abspath $(BUILD))/$@
 asan tsan: lab

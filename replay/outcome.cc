@@ -155,9 +155,23 @@ ContainerId take_base(Ledger& ledger, const Subject& subject, const report::Conf
   return static_cast<ContainerId>(earlier->base());
 }
 
+// A later reply about a directory may have overtaken a chmod's, and was not believed about the
+// mode.
+void keep_mode(Ledger& ledger, ObjectId object, std::uint32_t mode) {
+  const auto facts = ledger.facts(object);
+  if (!facts || !facts->server || facts->server->mode == mode) return;
+  Status status = *facts->server;
+  status.mode = mode;
+  ledger.learn(object, status);
+  ledger.distrust(object);
+}
+
 void update_object(Ledger& ledger, const Subject& subject, const Outcome& outcome) {
   const Record& record = subject.record;
   if (outcome.status) ledger.learn(record.object, *outcome.status);
+  if (outcome.status && record.op == Op::kSetattr && record.attrs.mode) {
+    keep_mode(ledger, record.object, outcome.status->mode);
+  }
   if (outcome.version) expect_version(ledger, record, *outcome.version);
   if (outcome.sent) {
     const bool has_arrived = outcome.sent->file || record.op == Op::kMkdir;

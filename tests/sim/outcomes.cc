@@ -11,9 +11,21 @@
 namespace roamfs::sim {
 namespace {
 
-void add_once(std::vector<Reference>& trees, const Reference& tree) {
-  if (std::ranges::find(trees, tree) == trees.end()) trees.push_back(tree);
-}
+// There can be thousands: each step that may or may not have been sent doubles them.
+class DistinctTrees {
+ public:
+  void add(const Reference& tree) {
+    std::vector<std::size_t>& alike = by_hash_[tree.hash()];
+    if (std::ranges::any_of(alike, [&](std::size_t at) { return trees_[at] == tree; })) return;
+    alike.push_back(trees_.size());
+    trees_.push_back(tree);
+  }
+  std::vector<Reference> take() { return std::move(trees_); }
+
+ private:
+  std::vector<Reference> trees_;
+  std::map<std::size_t, std::vector<std::size_t>> by_hash_;
+};
 
 const char* errno_name(int code) { return code == 0 ? "success" : strerrorname_np(code); }
 
@@ -42,9 +54,12 @@ void Outcomes::returned(const Change& change, int code) {
 
 void Outcomes::interrupted(Change change) {
   change.is_partial = true;
-  for (Reference tree : std::vector(possible_)) {
-    if (tree.apply(change) == 0) add_once(possible_, tree);
+  DistinctTrees either;
+  for (const Reference& tree : possible_) either.add(tree);
+  for (Reference& tree : possible_) {
+    if (tree.apply(change) == 0) either.add(tree);
   }
+  possible_ = either.take();
   // A step that is not surely sent is one that the rest can do without.
   end_step(true, false);
   unsynced_.back() = {{change}, true};
@@ -89,27 +104,27 @@ void Outcomes::power_was_cut() {
     if (writes) tree.tear_open_file(shortened);
   }
   for (const Unsynced& step : unsynced_) {
-    std::vector<Reference> next_cut;
-    std::vector<Reference> next_whole;
+    DistinctTrees next_cut;
+    DistinctTrees next_whole;
     for (Reference& tree : cut) {
-      if (!step.sent) add_once(next_cut, tree);
+      if (!step.sent) next_cut.add(tree);
       if (!step.sent) continue;
       for (const Reference& passed : advance(tree, step)) {
-        add_once(next_cut, step.surely_sent ? tree : passed);
+        next_cut.add(step.surely_sent ? tree : passed);
       }
     }
     for (Reference& tree : whole) {
-      if (step.sent && !step.surely_sent) add_once(next_whole, tree);
+      if (step.sent && !step.surely_sent) next_whole.add(tree);
       for (const Reference& passed : advance(tree, step)) {
-        if (!step.surely_sent) add_once(next_cut, passed);
+        if (!step.surely_sent) next_cut.add(passed);
       }
-      add_once(next_whole, tree);
+      next_whole.add(tree);
     }
-    cut = std::move(next_cut);
-    whole = std::move(next_whole);
+    cut = next_cut.take();
+    whole = next_whole.take();
   }
 
-  possible_.clear();
+  DistinctTrees after;
   cut.insert(cut.end(), whole.begin(), whole.end());
   for (Reference& tree : cut) {
     tree.forget_inode_numbers();
@@ -117,8 +132,9 @@ void Outcomes::power_was_cut() {
     if (std::ranges::any_of(unsynced_, &Unsynced::sent)) tree.forget_directory_times();
     tree.apply({.call = Change::Call::kClose});
     tree.apply({.call = Change::Call::kClose, .lasting = true});
-    add_once(possible_, tree);
+    after.add(tree);
   }
+  possible_ = after.take();
   synced();
 }
 

@@ -183,6 +183,22 @@ void Reference::learn(const View& seen) {
   }
 }
 
+std::size_t Reference::hash() const {
+  std::size_t sum = 0;
+  const auto mix = [&](const auto& value) {
+    sum = sum * 31 + std::hash<std::decay_t<decltype(value)>>()(value);
+  };
+  for (const auto& [path, inode] : names_) {
+    mix(path);
+    mix(inode);
+  }
+  for (const Item& item : inodes_) {
+    mix(item.bytes);
+    mix(item.mode);
+  }
+  return sum;
+}
+
 void Reference::forget_inode_numbers() {
   for (Item& inode : inodes_) inode.id = ObjectId::kNone;
 }

@@ -54,6 +54,7 @@ class Reference {
   void tear_if_empty(const std::string& path);
 
   bool operator==(const Reference&) const = default;
+  std::size_t hash() const;
 
  private:
   static constexpr int kNoFile = -1;

@@ -7,6 +7,11 @@
 #include "roamfs/text.h"
 #include "venusd/afs/openafs.h"
 
+#ifdef __SANITIZE_ADDRESS__
+// tkt_DeriveDesKey of OpenAFS 1.8.9 leaks 256 bytes, once for each login.
+extern "C" const char* __lsan_default_suppressions() { return "leak:libhcrypto.so"; }
+#endif
+
 namespace roamfs {
 
 Result<std::string> derive_token_key(std::int32_t enctype, const std::string& session_key) {
