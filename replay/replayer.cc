@@ -27,12 +27,10 @@ Result<> fail_directly(Job& job, const Error& error) {
       is_store || was_made ||
       (remote_error::is_transient(error.code) && error.code != remote_error::kNoToken);
   if (stays) return job.hold(explain(job, error));
-  const Result<> erased = job.journal().transact([&](Ledger& ledger) {
+  return job.journal().transact([&](Ledger& ledger) {
     ledger.set_claimed(record.seq, false);
     ledger.erase(record.seq);
   });
-  // A power cut must not bring back a change that the caller is told has failed.
-  return erased ? job.journal().sync() : erased;
 }
 
 Result<report::Conflict> load_conflict(Journal& journal, const std::string& key) {

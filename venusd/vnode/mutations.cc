@@ -145,6 +145,8 @@ Result<> Mutations::send_at_once(const Logged& logged) {
       if (txn.find(id) != nullptr && logged.op != Op::kStore) txn.edit(id).local_mtime = mtime;
     }
   });
+  // A power cut must not bring back a change that the caller is told has failed.
+  if (logged.op != Op::kStore) (void)context_.cache.sync();
   return sent;
 }
 
