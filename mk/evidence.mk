@@ -23,6 +23,8 @@ tsan: ## Run the unit tests and the FUSE scenarios under TSan
 # A report ends the process, which fails its test.
 asan tsan: export TSAN_OPTIONS = halt_on_error=1
 asan tsan: export LSAN_OPTIONS = print_suppressions=0
+# test_each_rpc.py preloads a library of its own.
+asan tsan: export ASAN_OPTIONS = verify_asan_link_order=0
 asan tsan: export UBSAN_OPTIONS = print_stacktrace=1
 asan tsan: export ROAMFS_BUILD = $(abspath $(BUILD))/$@
 asan tsan: lab
