@@ -31,18 +31,28 @@ void KillWatch::add(Request& request) {
 }
 
 void KillWatch::remove(Request& request) {
+  const std::lock_guard answering(answering_);
   const std::lock_guard lock(mutex_);
   watched_.erase(&request);
 }
 
-void KillWatch::run() {
+void KillWatch::answer_for_the_dying() {
+  const std::lock_guard answering(answering_);
   std::unique_lock lock(mutex_);
-  while (!stopping_) {
-    std::erase_if(watched_, [](Request* request) {
-      const bool dying = is_being_killed(request->caller().pid);
-      if (dying) request->fail({EINTR});
-      return dying;
-    });
+  for (Request* request : std::set(watched_)) {
+    if (!is_being_killed(request->caller().pid)) continue;
+    watched_.erase(request);
+    lock.unlock();
+    request->fail({EINTR});
+    lock.lock();
+  }
+}
+
+void KillWatch::run() {
+  for (;;) {
+    answer_for_the_dying();
+    std::unique_lock lock(mutex_);
+    if (stopping_) return;
     if (watched_.empty()) {
       wake_.wait(lock);
     } else {

@@ -29,7 +29,11 @@ class KillWatch {
 
  private:
   void run();
+  void answer_for_the_dying();
 
+  // Keeps watched requests alive. It is not `mutex_`, since a reply takes libfuse's lock of the
+  // request, under which add() is called.
+  std::mutex answering_;
   std::mutex mutex_;  // Guards all below.
   std::condition_variable wake_;
   std::set<Request*> watched_;
