@@ -61,9 +61,15 @@ class Kernel:
         return folder / "initramfs.cpio"
 
 
+def has_fast_kvm(cpuinfo: str, device: str = "/dev/kvm") -> bool:
+    """Some cloud hosts offer KVM without the CPU's help (PVM). A boot then takes many minutes."""
+    return os.access(device, os.R_OK | os.W_OK) and bool(
+        re.search(r"^flags\s*:.*\b(vmx|svm)\b", cpuinfo, re.M))
+
+
 def accelerator() -> list[str]:
-    """KVM where it is present, else emulation. ROAMFS_LAB_ACCEL=tcg forces emulation."""
-    default = "kvm" if os.access("/dev/kvm", os.R_OK | os.W_OK) else "tcg"
+    """KVM where it is fast, else emulation. ROAMFS_LAB_ACCEL overrides the choice."""
+    default = "kvm" if has_fast_kvm(Path("/proc/cpuinfo").read_text()) else "tcg"
     if os.environ.get("ROAMFS_LAB_ACCEL", default) == "kvm":
         return ["-accel", "kvm", "-cpu", "host"]
     return ["-accel", "tcg", "-cpu", "qemu64,+rdrand"]

@@ -7,6 +7,7 @@ import time
 import pytest
 
 from lab import wait_until
+from lab.qemu import has_fast_kvm
 from lab.support import HERE
 
 # Asks the file server for its version, which any Rx server answers at once.
@@ -77,6 +78,13 @@ def test_power_cut_drops_unsynced_data_and_warnings_are_noticed(bare_laptop):
     with pytest.raises(AssertionError, match="kernel complained"):
         bare_laptop.check_health()
     bare_laptop.qemu.clear_console()
+
+
+def test_kvm_is_used_only_with_the_help_of_the_cpu(tmp_path):
+    assert has_fast_kvm("flags\t\t: fpu vmx sse\n", os.devnull)
+    assert has_fast_kvm("flags\t\t: fpu svm\n", os.devnull)
+    assert not has_fast_kvm("flags\t\t: fpu hypervisor svm_lock\n", os.devnull)
+    assert not has_fast_kvm("flags\t\t: fpu vmx sse\n", str(tmp_path / "absent"))
 
 
 @pytest.mark.long
