@@ -2,7 +2,10 @@
 
 import os
 import re
+import time
 from typing import TYPE_CHECKING, Any, Optional
+
+from .support import wait_until
 
 if TYPE_CHECKING:
     from .cell import Cell, Server
@@ -20,6 +23,7 @@ class Volume:
         self.path = path  # The same on every client.
         created = cell.vos("create", server.address, "a", name, "-maxquota", 0)
         self.id = int(re.findall(r"Volume (\d+) created", created)[0])
+        self._born = time.time()
 
     def _administer(self, method: str, path: str, *arguments: Any) -> Any:
         inside = os.path.relpath(os.path.join(self.path, path), self.path)
@@ -77,9 +81,12 @@ class Volume:
         return file
 
     def restore(self, dump: str, server: Optional["Server"] = None) -> None:
+        # A restore shows only in the creation date: whole seconds, from a clock that lags a tick.
+        wait_until(lambda: time.time() > int(self._born) + 1.1, "the next second")
         self.server = server or self.server
         self.cell.vos("restore", self.server.address, "a", self.name, "-file", dump,
                       "-id", self.id, "-overwrite", "full")
+        self._born = time.time()
 
     def remove(self) -> None:
         self.cell.vos("remove", self.server.address, "a", self.name)

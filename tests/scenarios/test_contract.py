@@ -1,11 +1,8 @@
 """The real server keeps the contract that unit_contract holds the model server to."""
 
 import re
-import time
 
 import pytest
-
-from lab import wait_until
 
 
 class Administrator:
@@ -20,12 +17,9 @@ class Administrator:
             return self.shared.name
         if request == "create":
             self.volume = self.cell.new_volume()
-            self.created = int(time.time())
         elif request == "back-up":
             self.dump = self.volume.dump()
         elif request == "restore":
-            # A volume's history is its creation time, in whole seconds.
-            wait_until(lambda: time.time() > self.created + 1)
             self.volume.restore(self.dump)
         else:
             {"limit": lambda: self.volume.set_quota(100), "remove": self.volume.remove,

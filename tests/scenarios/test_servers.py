@@ -161,13 +161,12 @@ def test_an_offline_volume_is_not_taken_for_a_deleted_one(laptop, colleague, cel
     assert colleague.tree() == {"note": b"new"}
 
 
-def test_a_restored_file_with_the_same_version_number_is_fetched(laptop, colleague, cell, volume):
+def test_a_restored_file_with_the_same_version_number_is_fetched(laptop, colleague, volume):
     colleague.write("note", "v1")
     backup = volume.dump()
     colleague.write("note", "lost")
     assert laptop.read("note") == "lost"
     laptop.go_offline()
-    cell.server.run("sleep 1")  # A volume's creation date has whole seconds.
     volume.restore(backup)
     colleague.write("note", "redo")
     laptop.go_online()
