@@ -6,7 +6,7 @@ from typing import Callable, Iterator
 
 from lab import Lab
 
-from .clients import LOCAL_DISK, Client, RoamFs, RoamFsOnHost
+from .clients import LOCAL_DISK, Client, RoamFs, RoamFsFuse, RoamFsOnHost
 from .results import Results
 
 ROUND_TRIP_MS = 50
@@ -88,6 +88,8 @@ class Works:
         client.run("sync; sleep 3")
         before = client.counters() if isinstance(client, RoamFs) else {}
         for action, rounds in (("stat", 60), ("read", 20), ("readdir", 200)):
+            if isinstance(client, RoamFsFuse):  # Each call takes milliseconds under emulation.
+                rounds //= 20
             for _ in range(3 * len(self._repeats)):
                 self._beside_disk(action, WARM_FILES * rounds, lambda path: client.work(
                     action, path, WARM_FILES, rounds), ours, local)
