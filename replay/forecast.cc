@@ -3,6 +3,7 @@
 #include <limits>
 #include <set>
 
+#include "replay/log_walk.h"
 #include "replay/names.h"
 #include "replay/notes.h"
 #include "replay/schedule.h"
@@ -17,14 +18,12 @@ constexpr std::uint64_t kFileToBe = std::numeric_limits<std::uint64_t>::max();
 // Lists in parallel the directories that the records will look at one by one.
 Result<> list_ahead(Session& session, const std::vector<Seq>& records) {
   std::map<Fid, Author> wanted;
-  Result<> read = session.shared.journal.transact([&](Ledger& ledger) {
-    for (const Seq seq : records) {
-      const Record* record = ledger.record(seq);
-      if (record == nullptr || record->at.dir == ObjectId::kNone) continue;
-      const auto facts = ledger.facts(record->at.dir);
-      if (facts && facts->fid) wanted.emplace(*facts->fid, record->author);
-    }
-  });
+  Result<> read =
+      visit_records(session.shared.journal, records, [&](Ledger& ledger, const Record& record) {
+        if (record.at.dir == ObjectId::kNone) return;
+        const auto facts = ledger.facts(record.at.dir);
+        if (facts && facts->fid) wanted.emplace(*facts->fid, record.author);
+      });
   const std::vector<std::pair<Fid, Author>> dirs(wanted.begin(), wanted.end());
   session.shared.executor.for_each(dirs.size(), session.shared.options.width, [&](std::size_t at) {
     // A record that needs it meets the same error.
@@ -84,23 +83,23 @@ class Forecaster {
 Result<Summary> forecast_records(Session& session, const std::vector<Seq>& records,
                                  const Request& request) {
   Journal& journal = session.shared.journal;
-  std::vector<std::uint64_t> sizes;
-  Result<> read = journal.transact([&](Ledger& ledger) { sizes = bytes_to_send(ledger, records); });
-  if (read) read = session.prefetch(records);
+  Result<> read = session.prefetch(records);
   if (read) read = list_ahead(session, records);
 
   Summary summary;
   Forecaster forecaster(session);
+  Scales scales;
   for (std::size_t index = 0; read && index < records.size(); ++index) {
     if (request.stop != nullptr && *request.stop) break;
     std::optional<Subject> subject;
-    Forecast forecast{.seq = records[index], .bytes = sizes[index]};
+    Forecast forecast{.seq = records[index]};
     read = journal.transact([&](Ledger& ledger) {
       const Record* record = ledger.record(forecast.seq);
       if (record == nullptr) return;
       subject = read_subject(ledger, *record);
       const Place& place = subject->known_as();
       forecast.op = record->op;
+      forecast.bytes = scales.weigh(ledger, *record);
       forecast.uid = record->author.uid;
       forecast.path = changes_names(record->op) ? join_path(ledger.path(place.dir), place.name)
                                                 : ledger.path(record->object);

@@ -4,9 +4,9 @@
 
 #include <algorithm>
 #include <deque>
-#include <set>
 #include <unordered_map>
 
+#include "replay/log_walk.h"
 #include "replay/order.h"
 #include "replay/steps.h"
 
@@ -142,30 +142,21 @@ class Schedule {
 
 }  // namespace
 
-std::vector<std::uint64_t> bytes_to_send(Ledger& ledger, const std::vector<Seq>& records) {
-  std::vector<std::uint64_t> sizes;
-  std::set<ObjectId> counted;
-  for (const Seq seq : records) {
-    const Record* record = ledger.record(seq);
-    const bool counts =
-        record != nullptr && carries_content(record->op) && counted.insert(record->object).second;
-    const auto facts = counts ? ledger.facts(record->object) : std::nullopt;
-    sizes.push_back(facts ? facts->local.size : 0);
-  }
-  return sizes;
+std::uint64_t Scales::weigh(Ledger& ledger, const Record& record) {
+  if (!carries_content(record.op) || !weighed_.insert(record.object).second) return 0;
+  const auto facts = ledger.facts(record.object);
+  return facts ? facts->local.size : 0;
 }
 
 Result<Summary> send_records(Session& session, const std::vector<Seq>& records,
                              const Request& request) {
   Schedule schedule(session, request);
-  const Result<> read = session.shared.journal.transact([&](Ledger& ledger) {
-    const std::vector<std::uint64_t> sizes = bytes_to_send(ledger, records);
-    for (std::size_t index = 0; index < records.size(); ++index) {
-      // What was cut short may have left a torn file, which is repaired first.
-      const Record* record = ledger.record(records[index]);
-      schedule.add(records[index], sizes[index], record != nullptr && !record->intent.empty());
-    }
-  });
+  const Result<> read = visit_records(
+      session.shared.journal, records,
+      [&, scales = Scales()](Ledger& ledger, const Record& record) mutable {
+        // What was cut short may have left a torn file, which is repaired first.
+        schedule.add(record.seq, scales.weigh(ledger, record), !record.intent.empty());
+      });
   if (!read) return read.error();
   schedule.report_progress();
   if (const Result<> fetched = session.prefetch(records); !fetched) return fetched.error();

@@ -1,6 +1,7 @@
 // Sends a set of records, in parallel wherever their order allows.
 #pragma once
 
+#include <unordered_set>
 #include <vector>
 
 #include "replay/replayer.h"
@@ -17,7 +18,13 @@ Result<Summary> send_records(Session& session, const std::vector<Seq>& records,
 Result<Summary> forecast_records(Session& session, const std::vector<Seq>& records,
                                  const Request& request);
 
-// The bytes that each record will send. A file's content counts once.
-std::vector<std::uint64_t> bytes_to_send(Ledger& ledger, const std::vector<Seq>& records);
+// Tells the bytes that each record will send. A file's content counts once.
+class Scales {
+ public:
+  std::uint64_t weigh(Ledger& ledger, const Record& record);
+
+ private:
+  std::unordered_set<ObjectId> weighed_;
+};
 
 }  // namespace roamfs::replay

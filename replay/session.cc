@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <set>
 
+#include "replay/log_walk.h"
+
 namespace roamfs::replay {
 
 InFlight::Turn::Turn(InFlight& all, Seq seq) : all_(all), seq_(seq) {
@@ -21,16 +23,11 @@ InFlight::Turn::~Turn() {
 
 Result<> Session::prefetch(const std::vector<Seq>& records) {
   std::map<std::pair<Author, VolumeId>, std::set<std::uint64_t>> wanted;
-  Result<> read = shared.journal.transact([&](Ledger& ledger) {
-    for (const Seq seq : records) {
-      const Record* record = ledger.record(seq);
-      if (record == nullptr) continue;
-      const bool checks_own = record->op == Op::kStore || record->op == Op::kRemove;
-      const ObjectId checked = checks_own ? record->object : record->replaced;
-      const auto facts = checked == ObjectId::kNone ? std::nullopt : ledger.facts(checked);
-      if (facts && facts->fid)
-        wanted[{record->author, facts->fid->volume}].insert(facts->fid->file);
-    }
+  Result<> read = visit_records(shared.journal, records, [&](Ledger& ledger, const Record& record) {
+    const bool checks_own = record.op == Op::kStore || record.op == Op::kRemove;
+    const ObjectId checked = checks_own ? record.object : record.replaced;
+    const auto facts = checked == ObjectId::kNone ? std::nullopt : ledger.facts(checked);
+    if (facts && facts->fid) wanted[{record.author, facts->fid->volume}].insert(facts->fid->file);
   });
   if (!read) return read;
 

@@ -1,9 +1,9 @@
 #include "venusd/control/pending.h"
 
 #include <algorithm>
-#include <functional>
 #include <set>
 
+#include "replay/log_walk.h"
 #include "replay/report.h"
 #include "venusd/cache/cache.h"
 #include "venusd/control/handlers.h"
@@ -13,8 +13,6 @@
 namespace roamfs::control {
 namespace {
 
-// Programs wait while a transaction runs, so a long log is read in several.
-constexpr std::size_t kRecordsPerStep = 500;
 constexpr int kMaxCauses = 10;
 
 std::string path_of(Ledger& ledger, const Place& place) {
@@ -29,24 +27,6 @@ bool concerns(Ledger& ledger, const Record& record, const Target& target) {
   return target.path.empty() || (target.object && *target.object == record.object) ||
          target.covers(path_of(ledger, record)) || target.covers(ledger.path(record.object)) ||
          (record.op == Op::kRename && target.covers(path_of(ledger, record.to)));
-}
-
-// `after_step` runs outside any transaction.
-Result<> visit_log(
-    const Call& call, const std::function<void(Ledger&, const Record&)>& visit,
-    const std::function<Result<>()>& after_step = [] { return Result<>{}; }) {
-  Cache& cache = call.core().cache();
-  std::vector<Seq> log;
-  Result<> outcome = cache.transact([&](Ledger& ledger) { log = ledger.pending(); });
-  for (std::size_t first = 0; outcome && first < log.size(); first += kRecordsPerStep) {
-    outcome = cache.transact([&](Ledger& ledger) {
-      for (std::size_t i = first; i < std::min(log.size(), first + kRecordsPerStep); ++i) {
-        if (const Record* record = ledger.record(log[i])) visit(ledger, *record);
-      }
-    });
-    if (outcome) outcome = after_step();
-  }
-  return outcome;
 }
 
 std::uint64_t bytes_carried(Ledger& ledger, const Record& record) {
@@ -84,15 +64,16 @@ void note_held(Pending& pending, const Error& cause) {
 Result<Pending> count_pending(const Call& call, const Target& target) {
   Pending pending;
   std::set<ObjectId> weighed;
-  const auto counted = visit_log(call, [&](Ledger& ledger, const Record& record) {
-    if (!call.may_see(record.author.uid)) return pending.set_of_others(pending.of_others() + 1);
-    if (!concerns(ledger, record, target)) return;
-    pending.set_changes(pending.changes() + 1);
-    if (carries_content(record.op) && weighed.insert(record.object).second) {
-      pending.set_bytes(pending.bytes() + bytes_carried(ledger, record));
-    }
-    if (record.held) note_held(pending, *record.held);
-  });
+  const auto counted =
+      replay::visit_log(call.core().cache(), [&](Ledger& ledger, const Record& record) {
+        if (!call.may_see(record.author.uid)) return pending.set_of_others(pending.of_others() + 1);
+        if (!concerns(ledger, record, target)) return;
+        pending.set_changes(pending.changes() + 1);
+        if (carries_content(record.op) && weighed.insert(record.object).second) {
+          pending.set_bytes(pending.bytes() + bytes_carried(ledger, record));
+        }
+        if (record.held) note_held(pending, *record.held);
+      });
   if (!counted) return counted.error();
   return pending;
 }
@@ -111,11 +92,12 @@ Result<std::vector<report::Conflict>> open_conflicts(const Call& call, const Tar
 Result<ObjectId> pending_object(const Call& call, const Target& target) {
   Result<ObjectId> object = target.object;
   if (object) return object;
-  const auto searched = visit_log(call, [&](Ledger& ledger, const Record& record) {
-    if (call.may_see(record.author.uid) && path_of(ledger, record) == target.path) {
-      object = record.object;
-    }
-  });
+  const auto searched =
+      replay::visit_log(call.core().cache(), [&](Ledger& ledger, const Record& record) {
+        if (call.may_see(record.author.uid) && path_of(ledger, record) == target.path) {
+          object = record.object;
+        }
+      });
   return searched ? object : searched.error();
 }
 
@@ -133,7 +115,8 @@ Result<> serve_log(const Call& call, RecordList& report) {
     piece.mutable_records()->Swap(&report);
     return call.session.send(piece);
   };
-  if (auto listed = visit_log(call, list, send_piece); !listed) return listed;
+  if (auto listed = replay::visit_log(call.core().cache(), list, send_piece); !listed)
+    return listed;
   return any ? Result<>{} : target->object.outcome();
 }
 

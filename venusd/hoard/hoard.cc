@@ -4,6 +4,7 @@
 
 #include <set>
 
+#include "replay/log_walk.h"
 #include "roamfs/escape.h"
 #include "roamfs/path.h"
 #include "venusd/hoard/keeper.h"
@@ -40,18 +41,18 @@ Result<std::string> cache_spelling(const hoard::Context& context, const Caller& 
 }
 
 // `top` is as the cache spells it.
-void count_unsent(Transaction& txn, Uid viewer, const std::string& top, Readiness& readiness) {
+Result<> count_unsent(Journal& journal, Uid viewer, const std::string& top, Readiness& readiness) {
   std::set<std::string> paths;
-  for (const Seq seq : txn.pending()) {
-    const Record& record = *txn.record(seq);
-    if (viewer != Uid::kRoot && record.author.uid != viewer) continue;
-    const std::string path = txn.path(record.object);
-    const bool moved_out = record.op == Op::kRename && path_within(txn.path(record.at.dir), top);
-    if (!path_within(path, top) && !moved_out) continue;
+  Result<> counted = replay::visit_log(journal, [&](Ledger& ledger, const Record& record) {
+    if (viewer != Uid::kRoot && record.author.uid != viewer) return;
+    const std::string path = ledger.path(record.object);
+    const bool moved_out = record.op == Op::kRename && path_within(ledger.path(record.at.dir), top);
+    if (!path_within(path, top) && !moved_out) return;
     ++readiness.unsent_records;
     if (paths.size() < Coverage::kMaxGaps) paths.insert(path);
-  }
+  });
   readiness.unsent_paths.assign(paths.begin(), paths.end());
+  return counted;
 }
 
 }  // namespace
@@ -193,8 +194,7 @@ Result<Readiness> Hoard::ready(const Caller& caller, const std::string& path, bo
   Readiness readiness{hoard::coverage_of(*survey), survey->checked};
   const auto cached_top = cache_spelling(context, caller, top);
   if (!cached_top) return cached_top.error();
-  const auto counted = context.core.cache().update(
-      [&](Transaction& txn) { count_unsent(txn, caller.uid, *cached_top, readiness); });
+  const auto counted = count_unsent(context.core.cache(), caller.uid, *cached_top, readiness);
   if (!counted) return counted.error();
   return readiness;
 }

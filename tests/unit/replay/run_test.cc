@@ -1,6 +1,7 @@
 // What a run sends, in which order, and at what cost.
 #include <thread>
 
+#include "replay/log_walk.h"
 #include "tests/unit/replay/trip.h"
 #include "venusd/os/thread_pool.h"
 
@@ -171,6 +172,20 @@ TEST(a_dry_run_foretells_the_conflicts_and_changes_nothing) {
   expect_eq(foretold, "BOTH_CHANGED TARGET_CHANGED NOT_REMOVED ORPHANED ");
   expect_eq(trip.log() + trip.reports(), log);
   ck_assert_uint_eq(trip.laptop.remote().traffic().changes, changes);
+}
+
+TEST(a_log_that_is_read_in_several_steps_is_weighed_and_sent_whole) {
+  constexpr std::size_t kFiles = replay::kRecordsPerStep + 1;
+  Trip trip("");
+  for (std::size_t n = 0; n < kFiles; ++n) must(trip.laptop.write(std::to_string(n), "abc"));
+  const std::string wanted = model::to_text(trip.laptop.tree());
+
+  for (const bool dry_run : {true, false}) {
+    const replay::Progress sent = run_held(trip, {.dry_run = dry_run}).sent;
+    ck_assert_uint_eq(sent.records_total, kFiles);
+    ck_assert_uint_eq(sent.bytes_total, 3 * kFiles);
+  }
+  expect_eq(trip.on_server(), wanted);
 }
 
 TEST(a_file_over_quota_holds_only_itself_and_can_be_given_up) {
