@@ -27,8 +27,9 @@ int fail(const Error& error, int status = EXIT_FAILURE) {
 sigset_t prepare_process() {
   ::umask(022);
   [[maybe_unused]] const int moved = ::chdir("/");
-  // Hundreds of threads mostly wait; a heap for each would only hold on to memory.
-  ::mallopt(M_ARENA_MAX, 4);
+  // Threads mostly wait, or take turns at the cache. What one frees, the others must be able to
+  // use.
+  ::mallopt(M_ARENA_MAX, 1);
   // Each file that any program has open costs a descriptor here.
   if (rlimit files{}; ::getrlimit(RLIMIT_NOFILE, &files) == 0) {
     files.rlim_cur = files.rlim_max;

@@ -10,7 +10,7 @@
 namespace roamfs {
 namespace {
 
-constexpr std::size_t kLoadedObjects = 20'000;
+constexpr std::size_t kLoadedObjects = 10'000;
 
 std::vector<ObjectId> read_ids(Database& db, std::string_view text, Database::Values values) {
   std::vector<ObjectId> ids;
