@@ -9,7 +9,9 @@
 namespace roamfs {
 namespace {
 
-constexpr std::size_t kBatchesInFlight = 32;
+// Rx starts each reply slowly, so a call takes about four round trips. An eighth of the default
+// `max-calls` is left to programs.
+constexpr std::size_t kBatchesInFlight = 56;
 
 // A listing numbers its objects in a row, so near ids are near names.
 std::uint64_t block_of(ObjectId id) { return raw(id) / Remote::kStatusBatch; }

@@ -11,7 +11,7 @@ namespace roamfs::hoard {
 namespace {
 
 // The fetcher bounds how many of these calls are in flight.
-constexpr std::size_t kDoubtsPerRound = 128 * Remote::kStatusBatch;
+constexpr std::size_t kDoubtsPerRound = 440 * Remote::kStatusBatch;
 constexpr Caller kStranger{Uid{0xffffffff}};
 
 class Revalidation {
