@@ -99,11 +99,11 @@ def test_nothing_outlives_a_killed_lab(tmp_path):
     assert runner.communicate()[0] == b""
 
 
-def test_a_kernel_whose_image_is_not_out_yet_is_passed_over(tmp_path):
-    packages = [f"linux-{kind}-6.12.{patch}+deb12-amd64"
-                for kind, patches in (("headers", (99, 121, 122)), ("image", (99, 121)))
-                for patch in patches]
-    listing = "".join(f"{name} - Linux\n" for name in [*packages, "linux-kbuild-6.12"])
+def test_a_kernel_whose_signed_image_is_not_out_yet_is_unpacked(tmp_path):
+    packages = ["linux-image-6.12.121+deb12-amd64", "linux-image-6.12.122+deb12-amd64-unsigned",
+                "linux-headers-6.12.122+deb12-amd64", "linux-headers-6.12.99+deb12-amd64",
+                "linux-kbuild-6.12"]
+    listing = "".join(f"{name} - Linux\n" for name in packages)
     for name, line in (("apt-cache", f"printf '{listing}'"), ("apt-get", 'echo "$@"; exit 1')):
         (tmp_path / name).write_text(f"#!/bin/sh\n{line}\n")
         (tmp_path / name).chmod(0o755)
@@ -112,4 +112,4 @@ def test_a_kernel_whose_image_is_not_out_yet_is_passed_over(tmp_path):
         [SOURCE / "scripts/unpack-lab", "linux-6.12"], capture_output=True, text=True,
         env={"PATH": f"{tmp_path}:{os.environ['PATH']}", "ROAMFS_LAB_CACHE": str(tmp_path)}).stdout
 
-    assert "linux-image-6.12.121+deb12-amd64 linux-headers-6.12.121+deb12-amd64" in asked
+    assert "linux-image-6.12.122+deb12-amd64-unsigned linux-headers-6.12.122+deb12-amd64" in asked
