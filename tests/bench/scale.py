@@ -4,6 +4,7 @@ import os
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from pathlib import Path
 
 from lab import Lab, Machine, Process, wait_until
 
@@ -127,15 +128,15 @@ class Growth:
 
 
 def crowd(lab: Lab, results: Results, repeats: int) -> None:
-    """Each laptop pins the same 200 files, and replays 100 of its own, all at the same time."""
+    """Each laptop pins the same 200 files, and replays 100 to its own volume, all at once."""
     cell = lab.cell
 
     def server_seconds() -> float:
         times = cell.server.read(f"/proc/{cell.server.services['fileserver'].pid}/stat").split()
         return (int(times[13]) + int(times[14])) / os.sysconf("SC_CLK_TCK")
 
-    def trip(client: RoamFsOnHost, shared: str) -> None:
-        own = f"{shared}.{client.machine.name}"
+    def trip(client: RoamFsOnHost, home: str, shared: str) -> None:
+        own = f"{home}/{Path(shared).parent.name}"
         client.run(f"afs pin {shared}; bench_work mkdirs {own} 100; afs disconnect")
         client.run(f"bench_work read {shared} 200; bench_work create {own} 100; afs unpin {shared}")
         client.reconnect()
@@ -143,16 +144,18 @@ def crowd(lab: Lab, results: Results, repeats: int) -> None:
     with ExitStack() as stack:
         author = stack.enter_context(RoamFsOnHost(lab))
         clients: list[RoamFsOnHost] = []
+        homes: list[str] = []
         for size in (1, 10, 50):
             while len(clients) < size:
                 clients.append(RoamFsOnHost(lab))
                 stack.enter_context(clients[-1])
+                homes.append(cell.new_volume().path)
             for _ in range(repeats):
                 shared = f"{cell.new_volume().path}/shared"
                 author.run(f"bench_work mkdirs {shared} 200; bench_work create {shared} 200")
                 before = server_seconds()
                 with ThreadPoolExecutor(size) as pool:
-                    list(pool.map(trip, clients, [shared] * size))
+                    list(pool.map(trip, clients, homes, [shared] * size))
                 results.add(f"server-{size}", NAME, server_seconds() - before, items=size)
         for client in [author, *clients]:
             client.disconnect()

@@ -251,3 +251,18 @@ def test_parallel_moves_do_not_deadlock_the_server(laptop, colleague):
     expected = laptop.tree()
     laptop.afs("reconnect", timeout=60)
     assert colleague.tree() == expected
+
+
+@pytest.mark.only("fuse")
+def test_creates_go_to_one_directory_of_a_volume_at_a_time(laptop, colleague):
+    """Overlapping ones can damage the server's index. Each of these needs its own round trip."""
+    laptop.run("mkdir $(seq 24)")
+    laptop.tree()
+    laptop.afs("disconnect")
+    laptop.run("for dir in *; do touch $dir/file; done")
+    expected = laptop.tree()
+    laptop.link.shape(rtt_ms=200)
+    began = time.monotonic()
+    laptop.afs("reconnect")
+    assert time.monotonic() - began > 24 * 0.2
+    assert colleague.tree() == expected

@@ -143,6 +143,7 @@ Result<Made> FileClient::add_name(const Author& who, const Fid& dir, const std::
 Result<Made> FileClient::create(const Author& who, const Fid& dir, const std::string& name,
                                 const AttrChange& attrs) {
   AFSStoreStatus change = to_wire(attrs);
+  const CreateGuard::Turn turn(new_files_, dir);
   return add_name(who, dir, name, "CreateFile",
                   [&](auto* rx, auto* in, auto* made, auto& out, auto& parent) {
                     return RXAFS_CreateFile(rx, in, name.c_str(), &change, made, &out.status,
@@ -153,6 +154,7 @@ Result<Made> FileClient::create(const Author& who, const Fid& dir, const std::st
 Result<Made> FileClient::make_dir(const Author& who, const Fid& dir, const std::string& name,
                                   const AttrChange& attrs) {
   AFSStoreStatus change = to_wire(attrs);
+  const CreateGuard::Turn turn(new_directories_, dir);
   return add_name(who, dir, name, "MakeDir",
                   [&](auto* rx, auto* in, auto* made, auto& out, auto& parent) {
                     return RXAFS_MakeDir(rx, in, name.c_str(), &change, made, &out.status,
@@ -167,6 +169,7 @@ Result<Made> FileClient::symlink(const Author& who, const Fid& dir, const std::s
   AttrChange with_mode = attrs;
   with_mode.mode = attrs.mode.value_or(0755);
   AFSStoreStatus change = to_wire(with_mode);
+  const CreateGuard::Turn turn(new_files_, dir);
   return add_name(who, dir, name, "Symlink",
                   [&](auto* rx, auto* in, auto* made, auto& out, auto& parent) {
                     return RXAFS_Symlink(rx, in, name.c_str(), text.c_str(), &change, made,

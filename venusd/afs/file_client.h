@@ -5,6 +5,7 @@
 
 #include "roamfs/executor.h"
 #include "venusd/afs/afs_remote.h"
+#include "venusd/afs/create_guard.h"
 #include "venusd/afs/move_guard.h"
 #include "venusd/afs/volumes.h"
 
@@ -72,6 +73,9 @@ class FileClient : public AfsRemote {
   Volumes& volumes_;
   Executor& executor_;
   MoveGuard moves_;
+  // A volume has one index of directories, and one of everything else.
+  CreateGuard new_directories_;
+  CreateGuard new_files_;
 };
 
 }  // namespace roamfs
