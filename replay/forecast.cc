@@ -52,6 +52,9 @@ class Forecaster {
     if (!failure && !is_settled) {
       const Result<> result = apply_rules(job);
       if (!result && result.code() != ECANCELED) failure = result.error();
+      if (result.code() == remote_error::kVolumeBusy) {
+        session_.probe_volume(record.author, subject.facts.volume.root);
+      }
     }
     if (failure && classify(failure->code) == Failure::kRefusal) {
       static_cast<void>(salvage(job, *failure, false));  // It ends at its forecast.

@@ -40,6 +40,9 @@ Result<Attempt> attempt(Session& session, Seq seq) {
   Job job(session, *std::move(subject), Job::Mode::kReplay);
   const std::optional<Error> barred = read ? obstacle(job) : read.error();
   const Result<> sent = barred ? *barred : replay_record(job);
+  if (sent.code() == remote_error::kVolumeBusy) {
+    session.probe_volume(job.subject.record.author, job.subject.facts.volume.root);
+  }
   if (!sent) {
     if (const Result<> held = job.hold(explain(job, sent.error())); !held) return held.error();
   }

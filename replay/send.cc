@@ -189,6 +189,7 @@ std::optional<Error> obstacle(const Job& job) {
   if (!job.session.remote.has_token(record.author, volume.cell))
     return Error{remote_error::kNoToken};
   if (!job.session.remote.reachable(volume)) return Error{remote_error::kUnreachable};
+  if (job.session.has_given_up(volume)) return Error{remote_error::kVolumeBusy};
   return std::nullopt;
 }
 

@@ -1,7 +1,6 @@
 #include "replay/session.h"
 
 #include <algorithm>
-#include <set>
 
 #include "replay/log_walk.h"
 
@@ -69,6 +68,19 @@ Result<std::string> Session::user_name(const std::string& cell, std::uint32_t id
   if (remote_error::is_transient(name.code())) return name;
   const std::lock_guard lock(mutex_);
   return user_names_[{cell, id}] = name ? *name : "";
+}
+
+void Session::probe_volume(const Author& who, const Fid& root) {
+  if (has_given_up(root.volume) || remote.status(who, root).code() != remote_error::kVolumeBusy) {
+    return;
+  }
+  const std::lock_guard lock(mutex_);
+  given_up_.insert(root.volume);
+}
+
+bool Session::has_given_up(const VolumeId& volume) {
+  const std::lock_guard lock(mutex_);
+  return given_up_.contains(volume);
 }
 
 }  // namespace roamfs::replay

@@ -6,6 +6,7 @@
 #include <map>
 #include <mutex>
 #include <optional>
+#include <set>
 #include <string>
 #include <thread>
 #include <vector>
@@ -59,6 +60,10 @@ class Session {
   std::optional<Status> take_prefetched(Uid user, const Fid& fid);
   // Empty if the cell does not know the id.
   Result<std::string> user_name(const std::string& cell, std::uint32_t id);
+  // After a call has ended with kVolumeBusy: finds out whether that holds for the whole volume. If
+  // so the run gives it up, or each of its records would wait as long.
+  void probe_volume(const Author& who, const Fid& root);
+  bool has_given_up(const VolumeId& volume);
 
   Shared& shared;
   Remote& remote;
@@ -71,6 +76,7 @@ class Session {
   std::mutex mutex_;  // Guards the rest.
   std::map<std::pair<Uid, Fid>, Status> prefetched_;
   std::map<std::pair<std::string, std::uint32_t>, std::string> user_names_;
+  std::set<VolumeId> given_up_;
 };
 
 }  // namespace roamfs::replay

@@ -188,6 +188,22 @@ TEST(a_log_that_is_read_in_several_steps_is_weighed_and_sent_whole) {
   expect_eq(trip.on_server(), wanted);
 }
 
+TEST(a_busy_volume_is_not_asked_again_for_each_record) {
+  Trip trip("");
+  for (int file = 0; file < 50; ++file) must(trip.laptop.write(std::to_string(file), "new"));
+  const std::string wanted = model::to_text(trip.laptop.tree());
+  trip.server.set_busy(model::Server::kRootVolume, true);
+  must(trip.laptop.disconnect(true));
+  for (const bool dry_run : {true, false}) {
+    const std::uint64_t before = trip.laptop.remote().traffic().calls;
+    must(trip.laptop.core().replayer().run({.dry_run = dry_run}));
+    ck_assert_uint_lt(trip.laptop.remote().traffic().calls - before, 10);
+  }
+  expect_contains(trip.laptop.log().front().held.value_or(Error{}).message, "busy or offline");
+  trip.server.set_busy(model::Server::kRootVolume, false);
+  trip.expect_return(wanted);
+}
+
 TEST(a_file_over_quota_holds_only_itself_and_can_be_given_up) {
   Trip trip("");
   must(trip.laptop.write("big", std::string(1 << 20, 'x')));
