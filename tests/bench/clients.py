@@ -131,6 +131,12 @@ class RoamFsOnHostInClear(RoamFsOnHost):
     options = ("--encrypt=false",)
 
 
+class RoamFsInCrowd(RoamFsOnHost):
+    """Fifty of these share the server's cores, and can keep it silent for seconds."""
+
+    options = ("--server-timeout=60s",)
+
+
 class OpenAfs(Client):
     name = "OpenAFS"
     has_offline_mode = True

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from lab import Lab, Machine, Process, wait_until
 
-from .clients import RoamFsOnHost
+from .clients import RoamFsInCrowd, RoamFsOnHost
 from .results import Results
 from .works import ROUND_TRIP_MS
 
@@ -147,7 +147,7 @@ def crowd(lab: Lab, results: Results, repeats: int) -> None:
         homes: list[str] = []
         for size in (1, 10, 50):
             while len(clients) < size:
-                clients.append(RoamFsOnHost(lab))
+                clients.append(RoamFsInCrowd(lab))
                 stack.enter_context(clients[-1])
                 homes.append(cell.new_volume().path)
             for _ in range(repeats):
