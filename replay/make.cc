@@ -26,6 +26,14 @@ Outcome made_outcome(const Job& job, std::uint64_t file, const Status& status) {
   return outcome;
 }
 
+// If so the intent stays, and the next pass looks at what has the name. A server under load may act
+// late on an earlier try, so even a file or directory that is in the way can be our own.
+bool may_have_made(const Job& job, int error) {
+  const Op op = job.subject.record.op;
+  return remote_error::is_transient(error) ||
+         (error == EEXIST && !job.is_direct() && op != Op::kSymlink && op != Op::kLink);
+}
+
 // Two calls. Between them the file is read-only, which binds everyone but its owner, so that no one
 // else can store what the second call would then overwrite.
 Result<> make_file(Job& job, state::Intent intent) {
@@ -44,7 +52,7 @@ Result<> make_file(Job& job, state::Intent intent) {
   intent.set_mtime(to_seconds(*first.mtime));
   if (Result<> written = job.intend(intent); !written) return written;
   const Result<Made> made = job.calls.create(site, first);
-  if (!made && !remote_error::is_transient(made.code())) job.start_over();
+  if (!made && !may_have_made(job, made.code())) job.start_over();
   if (!made) return made.error();
   Outcome outcome = made_outcome(job, made->fid.file, made->status);
   if (has_bytes || content->size == 0) outcome.sent = *content;
@@ -191,7 +199,7 @@ Result<> make_at(Job& job, const Site& site, std::optional<report::Conflict> con
                             : record.op == Op::kMkdir
                                 ? job.calls.make_dir(site, attrs)
                                 : job.calls.symlink(site, record.link_text, attrs);
-  if (!made && !remote_error::is_transient(made.code())) job.start_over();
+  if (!made && !may_have_made(job, made.code())) job.start_over();
   if (!made) return made.error();
   Outcome outcome = made_outcome(job, made->fid.file, made->status);
   if (record.op == Op::kMkdir) {

@@ -136,11 +136,13 @@ auto ModelRemote::perform(const Author& who, const Call& call, const Work& work)
     Volume* const volume = server_.find(call.fid.volume);
     if (volume == nullptr) return;
     Visit visit{server_.user(who.name), server_.clock_.now()};
+    if (*fault == Fault::kRunTwice) static_cast<void>(work(*volume, visit, *fault));
     reply = volume->busy ? Reply(Error{remote_error::kVolumeBusy}) : work(*volume, visit, *fault);
     server_.settle(*this, volume->id, visit, breaks);
   });
   if (after_call) after_call(call);
-  return *fault == Fault::kNone ? reply : Reply(Error{remote_error::kInDoubt});
+  const bool is_answered = *fault == Fault::kNone || *fault == Fault::kRunTwice;
+  return is_answered ? reply : Reply(Error{remote_error::kInDoubt});
 }
 
 std::vector<RootEntry> ModelRemote::roots() {

@@ -29,6 +29,7 @@ enum class Fault {
   kLoseReply,
   kCutStore,  // Half of a store's bytes arrive. For any other call, as kLoseReply.
   kBusy,
+  kRunTwice,  // An earlier copy of the request arrives just before it.
 };
 
 struct Traffic {

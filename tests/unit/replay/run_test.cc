@@ -1,4 +1,5 @@
 // What a run sends, in which order, and at what cost.
+#include <set>
 #include <thread>
 
 #include "replay/log_walk.h"
@@ -186,6 +187,23 @@ TEST(a_log_that_is_read_in_several_steps_is_weighed_and_sent_whole) {
     ck_assert_uint_eq(sent.bytes_total, 3 * kFiles);
   }
   expect_eq(trip.on_server(), wanted);
+}
+
+TEST(a_name_that_an_earlier_try_made_late_is_no_conflict) {
+  Trip trip("");
+  must(trip.laptop.mkdir("dir"));
+  must(trip.laptop.write("dir/file", "new"));
+  must(trip.laptop.write("empty", ""));
+  must(trip.laptop.symlink("symlink", "empty"));
+  const std::string wanted = model::to_text(trip.laptop.tree());
+  std::set<std::string> late{"dir", "file", "empty", "symlink"};
+  trip.laptop.remote().before_call = [&](const model::Call& call) {
+    return late.erase(call.name) > 0 ? model::Fault::kRunTwice : model::Fault::kNone;
+  };
+  must(trip.laptop.reconnect());
+  must(trip.laptop.disconnect());
+  expect_eq(model::to_text(trip.laptop.tree()), wanted);
+  trip.expect_return(wanted);
 }
 
 TEST(a_busy_volume_is_not_asked_again_for_each_record) {
