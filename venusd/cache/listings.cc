@@ -17,9 +17,12 @@ void Transaction::directory_changed(ObjectId dir, const std::optional<Status>& a
   for (const EntryEdit& change : edits) {
     if (find(change.object) != nullptr) edit(change.object).place = {dir, change.name};
   }
+  const OwnStep step{after ? std::optional(after->version) : std::nullopt, edits};
+  for (const auto& begun : memory_.listing_calls) {
+    if (const auto call = begun.lock(); call && call->dir == dir) call->meanwhile.push_back(step);
+  }
   if (!after) {
-    apply_edits(dir, edits);
-    edit(dir).content_version.reset();
+    take_step(dir, step);
     return distrust(dir);
   }
   // A chmod of ours may have overtaken this reply, within one second of the server's clock.
@@ -30,13 +33,19 @@ void Transaction::directory_changed(ObjectId dir, const std::optional<Status>& a
   }
   learn(dir, status);
   promises_.note_own_change(fid(*known).value_or(Fid{}));
-  if (known->content_version && known->content_version->steps_since(after->version)) return;
-  apply_edits(dir, edits);
+  take_step(dir, step);
+}
+
+void Transaction::take_step(ObjectId dir, const OwnStep& step) {
+  const std::optional<Version> held = find(dir)->content_version;
+  if (step.after && held && held->steps_since(*step.after)) return;
+  apply_edits(dir, step.edits);
+  if (!step.after) return edit(dir).content_version.reset();
   // Dropping steps costs one more listing.
   constexpr std::size_t kEarlySteps = 4096;
-  std::vector<OwnStep>& steps = memory_.early_steps[dir];
+  std::vector<Version>& steps = memory_.early_steps[dir];
   if (steps.size() == kEarlySteps) steps.clear();
-  steps.push_back({after->version, edits});
+  steps.push_back(*step.after);
   advance_listing(edit(dir));
 }
 
@@ -63,38 +72,47 @@ void Transaction::apply_edits(ObjectId dir, const std::vector<EntryEdit>& edits)
 void Transaction::advance_listing(Object& dir) {
   const auto early = memory_.early_steps.find(dir.id);
   if (early == memory_.early_steps.end() || !dir.content_version) return;
-  std::vector<OwnStep>& steps = early->second;
+  std::vector<Version>& steps = early->second;
   Version& version = *dir.content_version;
   for (;;) {
-    const auto next = std::find_if(steps.begin(), steps.end(), [&](const OwnStep& step) {
-      return step.after.steps_since(version) == 1U;
+    const auto next = std::find_if(steps.begin(), steps.end(), [&](const Version& after) {
+      return after.steps_since(version) == 1U;
     });
     if (next == steps.end()) break;
-    version = next->after;
+    version = *next;
     steps.erase(next);
   }
   if (steps.empty()) memory_.early_steps.erase(early);
 }
 
-void Transaction::take_listing(const Ticket& ticket, const Author& who, ObjectId dir,
-                               const Listing& listing) {
+std::shared_ptr<const ListingCall> Transaction::begin_listing(ObjectId dir) {
+  std::erase_if(memory_.listing_calls, [](const auto& call) { return call.expired(); });
+  auto call = std::make_shared<ListingCall>(ListingCall{dir, promises_.ticket(), {}});
+  memory_.listing_calls.push_back(call);
+  return call;
+}
+
+void Transaction::take_listing(const ListingCall& call, const Author& who, const Listing& listing) {
+  const ObjectId dir = call.dir;
   const Object* known = find(dir);
   if (known == nullptr || !known->file) return;
   const Version& version = listing.status.version;
-  const bool overtaken = promises_.overtaken(ticket, *fid(*known));
-  take_status(ticket, who, dir, listing.status);
+  const bool overtaken = promises_.overtaken(call.ticket, *fid(*known));
+  take_status(call.ticket, who, dir, listing.status);
   if (overtaken && known->content_version && known->content_version->steps_since(version)) return;
   replace_entries(dir, listing.entries);
-  if (const auto early = memory_.early_steps.find(dir); early != memory_.early_steps.end()) {
-    std::erase_if(early->second, [&](const OwnStep& step) {
-      return !overtaken || step.after.steps_since(version).value_or(0) == 0;
-    });
-    for (const OwnStep& step : early->second) apply_edits(dir, step.edits);
-  }
+  memory_.early_steps.erase(dir);
   Object& listed = edit(dir);
   listed.listed = true;
   listed.content_version = version;
-  advance_listing(listed);
+  // The result is as if the reply had come first.
+  for (OwnStep step : call.meanwhile) {
+    if (step.after && step.after->history != version.history) continue;
+    std::erase_if(step.edits, [&](const EntryEdit& change) {
+      return change.object != ObjectId::kNone && find(change.object) == nullptr;
+    });
+    take_step(dir, step);
+  }
 }
 
 void Transaction::replace_entries(ObjectId dir, std::vector<RemoteEntry> entries) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <set>
 #include <string>
@@ -16,6 +17,8 @@ class Containers;
 class Log;
 class Promises;
 class Tables;
+struct ListingCall;
+struct OwnStep;
 struct Ticket;
 struct Volatile;
 
@@ -96,7 +99,9 @@ class Transaction final : public Ledger {
 
   // Take in the reply to a call by `who` that began with `ticket`, and the promise in it.
   void take_status(const Ticket& ticket, const Author& who, ObjectId id, const Status& status);
-  void take_listing(const Ticket& ticket, const Author& who, ObjectId dir, const Listing& listing);
+  void take_listing(const ListingCall& call, const Author& who, const Listing& listing);
+  // Comes before the call for a listing. Hold the result until the reply has been taken in.
+  std::shared_ptr<const ListingCall> begin_listing(ObjectId dir);
 
   // The parts, for the rest of the core.
   Tables& tables() { return tables_; }
@@ -120,6 +125,7 @@ class Transaction final : public Ledger {
   void replace_entries(ObjectId dir, std::vector<RemoteEntry> entries);
   std::set<ObjectId> directories_with_unsent_work();
   void merge(ObjectId duplicate, ObjectId into);
+  void take_step(ObjectId dir, const OwnStep& step);
   void apply_edits(ObjectId dir, const std::vector<EntryEdit>& edits);
   void advance_listing(Object& dir);
   ObjectId shown(const Place& place, ObjectId theirs, ObjectId displaced);

@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <map>
 #include <memory>
+#include <optional>
 #include <vector>
 
 #include "roamfs/journal.h"
@@ -22,10 +23,17 @@ struct Writers {
   bool mapped = false;    // For writing.
 };
 
-// A step of a directory's version that was ours.
+// A change of ours to a directory, or, with no version, what replay saw there.
 struct OwnStep {
-  Version after;
+  std::optional<Version> after;
   std::vector<EntryEdit> edits;
+};
+
+// A call for a directory's entries, whose reply may be older than the steps told meanwhile.
+struct ListingCall {
+  ObjectId dir = ObjectId::kNone;
+  Ticket ticket;
+  std::vector<OwnStep> meanwhile;
 };
 
 struct Volatile {
@@ -36,8 +44,9 @@ struct Volatile {
   Leftovers leftovers;
   std::map<ObjectId, Writers> writers;
   std::map<ContainerId, std::weak_ptr<FrozenFile>> frozen;
-  std::map<ObjectId, std::vector<OwnStep>> early_steps;  // Told before the steps that precede them.
+  std::map<ObjectId, std::vector<Version>> early_steps;  // Told before the steps that precede them.
   std::map<ObjectId, Status> unlinked;                   // As fstat goes on showing them.
+  std::vector<std::weak_ptr<ListingCall>> listing_calls;
 
   std::shared_ptr<FrozenFile> frozen_file(ContainerId id) {
     std::erase_if(frozen, [](const auto& entry) { return entry.second.expired(); });

@@ -3,6 +3,7 @@
 #include "replay/replayer.h"
 #include "roamfs/escape.h"
 #include "venusd/cache/promises.h"
+#include "venusd/cache/volatile.h"
 #include "venusd/fetch/access.h"
 #include "venusd/state/usage.h"
 
@@ -55,12 +56,16 @@ Result<> Fetcher::fetch_listing(const Asker& asker, ObjectId dir, const std::str
 
   if (!asker.background) context_.usage->fetching(asker.caller, dir);
   const auto one_at_a_time = listings_.lock(dir);
-  if (auto looked = context_.cache.with(look); !looked || (is_current && is_fresh)) return looked;
+  std::shared_ptr<const ListingCall> call;
+  const auto begin = [&](Transaction& txn) {
+    call = txn.begin_listing(dir);
+    return look(txn);
+  };
+  if (auto looked = context_.cache.with(begin); !looked || (is_current && is_fresh)) return looked;
   const Author& who = standing.who.author;
-  const Ticket ticket = context_.cache.promises().ticket();
   auto listing = context_.remote(asker).list(who, *standing.fid);
   if (!listing) {
-    if (auto stands = explain(ticket, who, dir, listing.error()); !stands || is_listed)
+    if (auto stands = explain(call->ticket, who, dir, listing.error()); !stands || is_listed)
       return stands;
     return miss(context_, asker, listing.error(), dir, wanted_name);
   }
@@ -72,7 +77,7 @@ Result<> Fetcher::fetch_listing(const Asker& asker, ObjectId dir, const std::str
   return context_.cache.update([&](Transaction& txn) {
     const Object* object = txn.find(dir);
     if (object != nullptr && txn.fid(*object) == standing.fid) {
-      txn.take_listing(ticket, who, dir, *listing);
+      txn.take_listing(*call, who, *listing);
     }
   });
 }

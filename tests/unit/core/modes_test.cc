@@ -1,4 +1,6 @@
 // Disconnected, fetch-only and write-back, chosen or not.
+#include <utility>
+
 #include "tests/unit/core/support.h"
 #include "venusd/state/events.h"
 
@@ -120,6 +122,31 @@ TEST(fetch_only_shows_their_names_with_ours_and_writes_nothing) {
   must(w.laptop.wait(seconds(60)));
   expect_eq(w.ours(), "d=<dir> d/b=two mine=m theirs=t");
   ck_assert_uint_eq(w.laptop.remote().traffic().changes, 0);
+}
+
+TEST(a_listing_that_replay_overtakes_keeps_what_replay_made) {
+  for (const Fault fault : {Fault::kNone, Fault::kLoseReply, Fault::kRunTwice}) {
+    Warm w;
+    must(w.laptop.disconnect(true));
+    must(w.laptop.write("d/first", ""));
+    must(w.laptop.mkdir("d/second"));
+    must(w.colleague.write("d/theirs", "t"));
+    bool has_failed = false;
+    w.laptop.remote().before_call = [&](const Call& call) {
+      return call.name == "second" && !std::exchange(has_failed, true) ? fault : Fault::kNone;
+    };
+    bool has_replayed = false;
+    w.laptop.remote().after_call = [&](const Call& call) {
+      if (call.rpc != "list" || std::exchange(has_replayed, true)) return;
+      must(w.laptop.reconnect());  // Stops at a lost reply.
+      w.reconnect_cleanly();
+      must(w.laptop.disconnect());
+    };
+    must(w.laptop.stat("d/b"));
+    ck_assert(has_replayed && has_failed);
+    must(w.laptop.stat("d/first"));
+    must(w.laptop.stat("d/second"));
+  }
 }
 
 TEST(unsent_work_stays_in_sight_when_a_colleague_removes_its_name) {
