@@ -1,5 +1,6 @@
 // Keeps a directory's entries in step with its version, through listings and changes of our own.
 #include <algorithm>
+#include <utility>
 
 #include "replay/replayer.h"
 #include "venusd/cache/transaction.h"
@@ -100,7 +101,7 @@ void Transaction::take_listing(const ListingCall& call, const Author& who, const
   const bool overtaken = promises_.overtaken(call.ticket, *fid(*known));
   take_status(call.ticket, who, dir, listing.status);
   if (overtaken && known->content_version && known->content_version->steps_since(version)) return;
-  replace_entries(dir, listing.entries);
+  const std::map<ObjectId, Place> former_places = replace_entries(dir, listing.entries);
   memory_.early_steps.erase(dir);
   Object& listed = edit(dir);
   listed.listed = true;
@@ -113,14 +114,20 @@ void Transaction::take_listing(const ListingCall& call, const Author& who, const
     });
     take_step(dir, step);
   }
+  // What those steps have renamed, also out of this directory, is not where the reply saw it.
+  for (const auto& [id, former] : former_places) {
+    if (tables_.entries.find(find(id)->place).object != id) edit(id).place = former;
+  }
 }
 
-void Transaction::replace_entries(ObjectId dir, std::vector<RemoteEntry> entries) {
+std::map<ObjectId, Place> Transaction::replace_entries(ObjectId dir,
+                                                       std::vector<RemoteEntry> entries) {
   std::map<std::string, StoredEntry> old = tables_.entries.in(dir);
   const VolumeKey key = find(dir)->volume;
   const std::int32_t priority = find(dir)->priority;
   std::map<std::string, ObjectId> names;
   std::set<ObjectId> present;
+  std::map<ObjectId, Place> former_places;
   // New objects are numbered in the order of their names, in which programs will ask for them.
   std::sort(entries.begin(), entries.end(),
             [](const RemoteEntry& a, const RemoteEntry& b) { return a.name < b.name; });
@@ -143,7 +150,7 @@ void Transaction::replace_entries(ObjectId dir, std::vector<RemoteEntry> entries
     } else if (same == old.end() || same->second.object != object->id || object->place.dir != dir) {
       Object& moved = edit(object->id);
       if (moved.place.dir == ObjectId::kNone) moved.priority = priority;
-      moved.place = place;
+      former_places.emplace(moved.id, std::exchange(moved.place, place));
       review(moved.id);
     }
     names[entry.name] = object->id;
@@ -169,6 +176,7 @@ void Transaction::replace_entries(ObjectId dir, std::vector<RemoteEntry> entries
     tables_.entries.put({dir, name}, after);
     review(before.object);
   }
+  return former_places;
 }
 
 }  // namespace roamfs

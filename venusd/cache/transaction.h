@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <map>
 #include <memory>
 #include <optional>
 #include <set>
@@ -122,7 +123,8 @@ class Transaction final : public Ledger {
   void tidy(ObjectId id);
   void give_up_edits(Object& file);
   void set_status(Object& object, const Status& status);
-  void replace_entries(ObjectId dir, std::vector<RemoteEntry> entries);
+  // Returns where the objects that this has moved were before.
+  std::map<ObjectId, Place> replace_entries(ObjectId dir, std::vector<RemoteEntry> entries);
   std::set<ObjectId> directories_with_unsent_work();
   void merge(ObjectId duplicate, ObjectId into);
   void take_step(ObjectId dir, const OwnStep& step);

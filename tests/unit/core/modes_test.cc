@@ -149,6 +149,27 @@ TEST(a_listing_that_replay_overtakes_keeps_what_replay_made) {
   }
 }
 
+TEST(a_listing_that_replay_overtakes_leaves_a_renamed_file_at_its_new_name) {
+  for (const std::string name : {"d/c", "c"}) {
+    Warm w;
+    must(w.laptop.disconnect(true));
+    must(w.laptop.rename("d/b", name));
+    must(w.colleague.write("d/theirs", "t"));
+    bool has_replayed = false;
+    w.laptop.remote().after_call = [&](const Call& call) {
+      if (call.rpc == "list" && !std::exchange(has_replayed, true)) w.reconnect_cleanly();
+    };
+    must(w.laptop.stat("d/theirs"));
+    ck_assert(has_replayed);
+
+    // Unsent work is kept in sight at the place where the cache believes the file to be.
+    must(w.laptop.disconnect(true));
+    must(w.laptop.write(name, "ours"));
+    must(w.colleague.remove(name));
+    expect_eq(must(w.laptop.read(name)), "ours");
+  }
+}
+
 TEST(unsent_work_stays_in_sight_when_a_colleague_removes_its_name) {
   Warm w;
   must(w.laptop.disconnect(true));
