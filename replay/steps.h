@@ -33,11 +33,15 @@ Result<> resume_make(Job& job);
 
 // store.cc
 Result<> replay_store(Job& job);
+Result<> resume_stage(Job& job);
+
+// overwrite.cc
 Result<> overwrite(Job& job, const Site& site, const Version& before);
 // For an intent that stored in place, on a file that is now as `found`.
 Result<Outcome> judge_overwrite(Job& job, const Status& found);
 Result<> resume_overwrite(Job& job);
-Result<> resume_stage(Job& job);
+// The intent's content is on the server as `version`. It may no longer be all that is to be sent.
+Result<Outcome> arrived_as(Job& job, const Version& version);
 
 // remove.cc
 Result<> replay_remove(Job& job);

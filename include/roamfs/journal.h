@@ -18,6 +18,7 @@
 #include "roamfs/record.h"
 #include "roamfs/remote.h"
 #include "roamfs/result.h"
+#include "roamfs/snapshot.h"
 #include "roamfs/status.h"
 
 namespace roamfs {
@@ -32,13 +33,6 @@ struct ObjectFacts {
   std::optional<Version> content_version;
   bool has_content = false;  // All of a file's bytes, or a directory's entries, are here.
   std::string link_text;
-};
-
-// A file's content at one moment.
-struct Snapshot {
-  std::shared_ptr<File> file;
-  std::uint64_t size = 0;
-  std::uint64_t serial = 0;  // Tells the cache which moment.
 };
 
 // What a name on the server now means. kNone: it is gone.
