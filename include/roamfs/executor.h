@@ -4,6 +4,8 @@
 #include <cstddef>
 #include <functional>
 
+#include "roamfs/clock.h"
+
 namespace roamfs {
 
 // Thread-safe. The simulation's executor runs everything on the caller's thread, so a task must
@@ -18,6 +20,10 @@ class Executor {
   // Runs task(0) to task(count - 1), at most `width` at a time, and returns when all have.
   virtual void for_each(std::size_t count, std::size_t width,
                         const std::function<void(std::size_t)>& task) = 0;
+
+  // Lets `time` pass for the calling task alone, while it waits for another machine to act. Call
+  // it with no lock held.
+  virtual void pause(Duration time) = 0;
 };
 
 }  // namespace roamfs

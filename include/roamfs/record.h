@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "roamfs/clock.h"
 #include "roamfs/ids.h"
@@ -53,6 +54,9 @@ struct Record {
   AttrChange expected_attrs;    // Setattr: the values that `attrs` replaces.
   std::uint64_t size = 0;       // Store: the length at the time.
   std::string link_text;        // Symlink.
+
+  // The processes whose work it is, by id. Several, once the optimiser has folded their stores.
+  std::vector<std::uint32_t> processes;
 
   // How far sending got, written before each call that changes the server. Only replay reads it.
   // A record that has one may have reached the server.

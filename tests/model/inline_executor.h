@@ -16,6 +16,7 @@ class InlineExecutor final : public Executor {
   explicit InlineExecutor(std::uint64_t seed = 0) : random_(seed), shuffles_(seed != 0) {}
 
   void post(std::function<void()> task) override { task(); }
+  void pause(Duration /*time*/) override {}
 
   void for_each(std::size_t count, std::size_t width,
                 const std::function<void(std::size_t)>& task) override {

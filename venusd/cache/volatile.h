@@ -5,6 +5,7 @@
 #include <map>
 #include <memory>
 #include <optional>
+#include <set>
 #include <vector>
 
 #include "roamfs/journal.h"
@@ -21,6 +22,7 @@ struct Writers {
   Duration since{0};      // When the draft last parted from the content.
   std::uint64_t era = 0;  // Modes::era at the open or the last flush; 0 if that was deferred.
   bool mapped = false;    // For writing.
+  std::set<std::uint32_t> processes;  // Those that have opened it, by id.
 };
 
 // A change of ours to a directory, or, with no version, what replay saw there.
@@ -47,6 +49,7 @@ struct Volatile {
   std::map<ObjectId, std::vector<Version>> early_steps;  // Told before the steps that precede them.
   std::map<ObjectId, Status> unlinked;                   // As fstat goes on showing them.
   std::vector<std::weak_ptr<ListingCall>> listing_calls;
+  std::map<Place, ObjectId> diverted;  // See Ledger::divert.
 
   std::shared_ptr<FrozenFile> frozen_file(ContainerId id) {
     std::erase_if(frozen, [](const auto& entry) { return entry.second.expired(); });

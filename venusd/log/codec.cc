@@ -60,6 +60,7 @@ std::string encode_record(const Record& record) {
   }
   if (record.size != 0) out.set_size(record.size);
   if (!record.link_text.empty()) out.set_link_text(record.link_text);
+  out.mutable_processes()->Add(record.processes.begin(), record.processes.end());
   if (!record.intent.empty()) out.set_intent(record.intent);
   if (record.held) {
     out.set_held_code(record.held->code);
@@ -84,6 +85,7 @@ std::optional<Record> decode_record(std::string_view bytes) {
                 .expected_attrs = decode_attrs(in.expected_attrs()),
                 .size = in.size(),
                 .link_text = in.link_text(),
+                .processes = {in.processes().begin(), in.processes().end()},
                 .intent = in.intent()};
   if (in.has_expected()) record.expected = decode(in.expected());
   if (in.has_seen()) record.seen = decode(in.seen());

@@ -25,6 +25,7 @@ class ThreadPool final : public Executor {
   // The caller works too, so it finishes even if no thread is free, and it can be nested.
   void for_each(std::size_t count, std::size_t width,
                 const std::function<void(std::size_t)>& task) override;
+  void pause(Duration time) override { std::this_thread::sleep_for(time); }
 
   // Returns once no task is queued or running. Not from a task.
   void drain();

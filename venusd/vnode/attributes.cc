@@ -30,7 +30,7 @@ Result<> Attributes::set(const Caller& caller, Target target, const SetAttrReque
   const bool only_time = !change.mode && !change.uid && !change.gid;
   const Revocations::Described described({only_time ? target.shown : ObjectId::kNone});
   return mutations_.apply(
-      [&](Transaction& txn) { return build(txn, caller, target.real, change); });
+      caller, [&](Transaction& txn) { return build(txn, caller, target.real, change); });
 }
 
 AttrChange Attributes::differences(const Standing& standing, const Node& node,

@@ -12,6 +12,7 @@ Result<> Files::store(const Caller& caller, ObjectId id, bool written) {
   const Revocations::Described described({id});
   bool check_versions = false;
   return mutations_.apply(
+      caller,
       [&](Transaction& txn) -> Result<Record> {
         const Object* file = txn.find(id);
         // A stream's window does not outlive the daemon.

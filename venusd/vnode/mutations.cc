@@ -61,12 +61,13 @@ Result<> Mutations::check_writable(Transaction& txn, const Standing& standing,
   return {};
 }
 
-Result<> Mutations::apply(const Builder& build, const bool* check_versions) {
+Result<> Mutations::apply(const Caller& caller, const Builder& build, const bool* check_versions) {
   Logged logged;
   auto built = context_.cache.with([&](Transaction& txn) -> Result<> {
     auto record = build(txn);
     if (!record) return record.error();
     if (record->object == ObjectId::kNone) return {};
+    if (record->processes.empty() && caller.pid != 0) record->processes = {caller.pid};
     logged = log(txn, *std::move(record), check_versions != nullptr && *check_versions);
     return {};
   });

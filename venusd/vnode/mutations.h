@@ -26,7 +26,7 @@ class Mutations {
 
   // Success means that the server has the change, or that the log does. If `*check_versions` is
   // true once `build` has run, the record is replayed rather than sent as it is.
-  Result<> apply(const Builder& build, const bool* check_versions = nullptr);
+  Result<> apply(const Caller& caller, const Builder& build, const bool* check_versions = nullptr);
 
  private:
   enum class Route { kNowhere, kAtOnce, kThroughReplay, kLater, kHeld, kNoToken };

@@ -96,7 +96,7 @@ Result<Changed> Names::make(const Caller& caller, const Place& place, const NewO
   const auto site = locate(caller, place);
   if (!site) return site.error();
   Revocations::Described described({place.dir});
-  auto applied = mutations_.apply([&](Transaction& txn) -> Result<Record> {
+  auto applied = mutations_.apply(caller, [&](Transaction& txn) -> Result<Record> {
     if (txn.entry(site->place) != ObjectId::kNone) return Error{EEXIST};
     const Rights extra = what.kind == Kind::kMountPoint ? right::kAdminister : 0;
     const auto standing = check_site(txn, caller, *site, right::kInsert | extra);
@@ -137,7 +137,7 @@ Result<Changed> Names::link(const Caller& caller, const Place& place, ObjectId f
   const auto site = locate(caller, place);
   if (!site) return site.error();
   const Revocations::Described described({place.dir, file});
-  auto applied = mutations_.apply([&](Transaction& txn) -> Result<Record> {
+  auto applied = mutations_.apply(caller, [&](Transaction& txn) -> Result<Record> {
     const Object* object = txn.find(file);
     if (object == nullptr || object->fate != Fate::kNamed) return Error{ENOENT};
     if (auto free = check_free(txn, site->place); !free) return free.error();
@@ -177,7 +177,7 @@ Result<Changed> Names::remove(const Caller& caller, const Place& place, bool dir
   if (!site) return site.error();
   if (auto ready = prepare_removal(caller, site->object); !ready && directory) return ready.error();
   const Revocations::Described described({place.dir, site->object});
-  auto applied = mutations_.apply([&](Transaction& txn) -> Result<Record> {
+  auto applied = mutations_.apply(caller, [&](Transaction& txn) -> Result<Record> {
     const Object* victim = txn.find(site->object = txn.entry(site->place));
     if (victim == nullptr) return Error{ENOENT};
     const auto standing = check_site(txn, caller, *site, right::kDelete);
@@ -245,8 +245,9 @@ Result<Changed> Names::rename(const Caller& caller, const Place& from, const Pla
   // In another directory, other users have other rights to it.
   const ObjectId stays = from.dir == to.dir ? source->object : ObjectId::kNone;
   const Revocations::Described described({from.dir, to.dir, stays, target->object});
-  auto applied = mutations_.apply(
-      [&](Transaction& txn) { return build_rename(txn, caller, *source, *target, replace); });
+  auto applied = mutations_.apply(caller, [&](Transaction& txn) {
+    return build_rename(txn, caller, *source, *target, replace);
+  });
   if (!applied) return applied.error();
 
   auto changed = report(caller, *source, source->object);

@@ -143,6 +143,7 @@ Result<Opened> Files::opened(Transaction& txn, const Caller& caller, ObjectId id
     open.node.container = file.draft->container;
     open.window.file = txn.memory().writers[id].file;
     if (request.write) {
+      txn.memory().writers[id].processes.insert(caller.pid);
       const auto end = context_.cache.drafts().reserve(txn, id, node->size);
       open.window.write_end = end ? *end : 0;
     }
