@@ -68,8 +68,8 @@ enum roamfs_op {
 	ROAMFS_OP_RENAME,	/* NAME, other, DATA -> LEASE, NODE, DIR, [TO_DIR], [REPLACED] */
 	ROAMFS_OP_OPEN,		/* READ, WRITE, TRUNCATE, EXECUTE, container -> NODE, WINDOW */
 	ROAMFS_OP_WIDEN,	/* WRITE, container, offset, length -> WINDOW */
-	ROAMFS_OP_FLUSH,	/* WRITTEN, DURABLE -> NODE */
-	ROAMFS_OP_RELEASE,	/* WRITTEN, FLUSH -> NODE */
+	ROAMFS_OP_FLUSH,	/* WRITTEN, DURABLE, [RANGES, DATA, container] -> NODE */
+	ROAMFS_OP_RELEASE,	/* WRITTEN, FLUSH, [RANGES, DATA, container] -> NODE */
 	ROAMFS_OP_LOCK,		/* mode: enum roamfs_lock_level */
 	ROAMFS_OP_PIOCTL,	/* mode: the command, DATA, length: room for output -> [DATA] */
 	ROAMFS_OP_PING,		/* Always answered, to show that the daemon runs. */
@@ -92,6 +92,7 @@ enum roamfs_op {
 #define ROAMFS_F_SET_GROUP	(1U << 10)
 #define ROAMFS_F_SET_SIZE	(1U << 11)	/* To `length`. With WRITE, through an open file. */
 #define ROAMFS_F_SET_MTIME	(1U << 12)
+#define ROAMFS_F_RANGES		(1U << 13)	/* DATA is an array of struct roamfs_range. */
 
 enum roamfs_lock_level {
 	ROAMFS_LOCK_NONE,
@@ -119,6 +120,12 @@ struct roamfs_request {
 	__s64 mtime;
 	__u32 owner;
 	__u32 group;
+};
+
+/* Bytes of `container` that were written. This structure never grows. */
+struct roamfs_range {
+	__u64 begin;
+	__u64 end;
 };
 
 #define ROAMFS_MAY_EXECUTE	1U

@@ -64,6 +64,7 @@ struct StoreRange {
   std::uint64_t offset = 0;
   std::uint64_t length = 0;
   std::uint64_t file_size = 0;
+  bool durable = true;  // Asks the server to sync the file to its disk before it replies.
 
   static StoreRange whole(std::uint64_t size) { return {0, size, size}; }
 };

@@ -164,6 +164,7 @@ Result<Status> FileClient::store(const Author& who, const Fid& fid, File& from,
     }
   }
   AFSStoreStatus change = to_wire(attrs);
+  if (range.durable) change.Mask |= AFS_FSYNC;
   Result<> local;
   const auto stub = [&](rx_connection* rx, AFSFid* file, WireReply& out) {
     rx_call* call = rx_NewCall(rx);

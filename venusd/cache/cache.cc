@@ -7,6 +7,17 @@
 #include "venusd/store/salvage.h"
 
 namespace roamfs {
+namespace {
+
+// When writing back fails, the kernel reports it once and may drop the pages, so that the next sync
+// succeeds without them. That holds for ENOSPC too, which must therefore not pass for the full disk
+// that a commit can wait out. Only a file that could not even be opened has lost nothing.
+Error as_sync_failure(const Error& error) {
+  const bool never_began = error.code == EMFILE || error.code == ENFILE;
+  return never_began ? error : Error{EIO, error.describe()};
+}
+
+}  // namespace
 
 Cache::Cache() = default;
 Cache::~Cache() = default;
@@ -66,28 +77,32 @@ Result<> Cache::sync() {
   const std::uint64_t begun_before = p.syncs_begun;
   const std::lock_guard lock(p.syncing);
   if (p.last_good_sync > begun_before) return {};
-  if (p.broken) return *p.broken;
+  if (p.has_failed) return p.failure;
   const std::uint64_t number = ++p.syncs_begun;
   Result<> outcome = commit();
   if (outcome) p.last_good_sync = number;
-  if (outcome.code() == EIO) {
-    p.broken = Error{EIO, "the cache's disk failed (" + outcome.error().describe() +
-                              "), so no later work survives a power cut. Run afs export now"};
-    return *p.broken;
-  }
-  return outcome;
+  if (outcome.code() != EIO) return outcome;
+  p.failure = {EIO, "the cache's disk failed (" + outcome.error().describe() +
+                        "), so changes are refused. Next: afs export to another disk, then mend "
+                        "this one and reboot"};
+  p.has_failed = true;
+  return p.failure;
+}
+
+std::optional<Error> Cache::disk_failure() const {
+  return parts_->has_failed ? std::optional(parts_->failure) : std::nullopt;
 }
 
 Result<> Cache::commit() {
   Parts& p = *parts_;
   // Most data is synced while others go on working, and only the rest while they wait.
   for (int pass = 0; pass < 2; ++pass) {
-    if (auto synced = p.containers.sync(); !synced) return synced;
+    if (auto synced = p.containers.sync(); !synced) return as_sync_failure(synced.error());
   }
   std::unique_lock lock(p.mutex);
   p.reserve.adjust();
   if (p.db->has_uncommitted_steps()) {
-    if (auto synced = p.containers.sync(); !synced) return synced;
+    if (auto synced = p.containers.sync(); !synced) return as_sync_failure(synced.error());
     p.containers.committing();
     p.memory.leftovers.committing(p.tables.next_seq());
     for (auto& [seq, committed] : p.memory.direct) committed = true;
@@ -99,14 +114,16 @@ Result<> Cache::commit() {
       if (committed.code() == sql::kDamaged) request_salvage(p.disk);
       if (committed.code() != ENOSPC || !p.reserve.spend()) return committed;
     }
-    // The write-ahead log must not eat the last of the disk. If this fails, it only stays long.
-    if (p.reserve.spare_bytes() == 0) (void)p.db->checkpoint();
+    // The write-ahead log must not eat the last of the disk. With no room for this, it stays long.
+    const Result<> moved = p.reserve.spare_bytes() == 0 ? p.db->checkpoint() : Result<>();
+    if (moved.code() == EIO) return moved;
   }
   if (p.wal_is_synced) return {};
   const std::uint64_t generation = p.db->generation();
   const std::vector<ContainerId> retired = p.containers.take_retired();
   lock.unlock();
-  if (auto synced = p.disk.sync({Database::kWalFile}); !synced) return synced;
+  if (auto synced = p.disk.sync({Database::kWalFile}); !synced)
+    return as_sync_failure(synced.error());
   p.wal_is_synced = true;
   p.witness.saw(generation);
   for (const ContainerId id : retired) p.containers.remove(id);
@@ -117,20 +134,17 @@ Result<> Cache::commit() {
 
 Result<> Cache::tick() {
   Parts& p = *parts_;
-  ContainerId sweep_below = ContainerId::kNone;
   auto aged = update([&](Transaction& txn) {
     p.drafts.age(txn);
 
     if (p.tables.space.used() > p.capacity) make_room(txn, 0);
-    sweep_below = std::exchange(p.sweep_below, ContainerId::kNone);
     if (p.clock.uptime() < p.next_pruning) return;
     p.next_pruning = p.clock.uptime() + std::chrono::minutes(10);
     p.promises.prune();
     p.tables.objects.save_uses();
   });
   const Result<> synced = sync();
-  if (!aged || !synced) return aged ? synced : aged;
-  return sweep_below == ContainerId::kNone ? Result<>() : sweep(sweep_below);
+  return aged ? synced : aged;
 }
 
 Result<Snapshot> Cache::freeze(ObjectId object) { return parts_->snapshots.take(object, true); }

@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <functional>
 #include <memory>
+#include <optional>
 #include <span>
 #include <string>
 #include <type_traits>
@@ -24,6 +25,7 @@ class Snapshots;
 struct CacheOptions {
   std::uint64_t capacity_bytes = std::uint64_t{10} << 30;
   std::uint64_t reserve_bytes = 4 << 20;
+  bool only_to_export = false;  // It opens even if its disk can no longer be synced.
 };
 
 struct CacheUsage {
@@ -67,6 +69,15 @@ class Cache final : public Journal {
 
   // Once a second: syncs what needs it.
   Result<> tick();
+  // After a sync has failed, nothing says what is on the disk, so no later one is tried. This is
+  // the error with which changes must then be refused. It may be called inside a transaction too.
+  std::optional<Error> disk_failure() const;
+
+  // True once after a start that follows a crash. The caller must then run `sweep`, which takes
+  // long in a large cache, on another thread than the one that calls `tick`.
+  bool take_sweep();
+  // Deletes the containers that the crash left unnamed. It ends early if `stopping` says so.
+  Result<> sweep(const std::function<bool()>& stopping);
 
   Result<CacheUsage> usage();  // Reads a row for each cached file.
   std::uint64_t capacity() const;
@@ -94,7 +105,6 @@ class Cache final : public Journal {
 
   Result<> start();
   Result<> reload();
-  Result<> sweep(ContainerId below);
   Result<> commit();
 
   std::unique_ptr<Parts> parts_;

@@ -3,7 +3,6 @@
 
 #include <atomic>
 #include <mutex>
-#include <optional>
 
 #include "venusd/cache/cache.h"
 #include "venusd/cache/drafts.h"
@@ -47,7 +46,8 @@ struct Cache::Parts {
   std::atomic<std::uint64_t> syncs_begun = 0;
   std::uint64_t last_good_sync = 0;
   bool wal_is_synced = false;
-  std::optional<Error> broken;  // After a failed sync, nothing says what is on the disk.
+  Error failure;  // Never changed once `has_failed` is set, and then read without the lock.
+  std::atomic<bool> has_failed = false;
   Witness witness;
 
   std::mutex mutex;  // Guards the rest.
@@ -58,6 +58,7 @@ struct Cache::Parts {
   Reserve reserve;
   bool needs_reload = false;
   ContainerId sweep_below = ContainerId::kNone;  // Set if a crash may have left stray containers.
+  bool is_sweep_taken = false;
   Duration next_pruning{0};
 };
 

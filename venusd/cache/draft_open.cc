@@ -95,7 +95,6 @@ Result<> Drafts::begin(Transaction& txn, ObjectId id, const DraftRequest& reques
     Writers& writers = txn.memory().writers[id];
     ++writers.count;
     if (writers.era != request.era) writers.era = 0;
-    txn.edit(id).draft->author = request.author;
     return {};
   }
   const auto frozen = txn.memory().frozen_file(plan.content.container);
@@ -118,7 +117,11 @@ Result<> Drafts::begin(Transaction& txn, ObjectId id, const DraftRequest& reques
     txn.memory().frozen.erase(draft.id);
   }
   if (plan.way == Plan::Way::kInPlace) file.content.digest.reset();
-  file.draft = {draft.id, request.author, {size, mtime}, plan.way == Plan::Way::kEmpty};
+  file.draft = {draft.id, request.author, {size, mtime}};
+  if (plan.way == Plan::Way::kEmpty) {
+    file.draft->state = Draft::State::kChanged;
+    file.draft->truncated_to = 0;
+  }
   txn.memory().writers[id] = {draft.file, 1, clock_.uptime(), request.era};
   txn.revoke(id);
   return {};
@@ -154,6 +157,8 @@ Result<> Drafts::part_from_content(ObjectId id) {
   auto moved = cache_.update([&](Transaction& txn) {
     txn.tables().space.add(copy->id, state->size);
     Object& object = txn.edit(id);
+    // The copy has whatever was written since the last flush.
+    if (!object.content.edited() && modified(txn, object)) object.content.suspect = true;
     object.content.container = copy->id;
     object.content.size = state->size;
     if (object.draft) object.draft->settled = false;
@@ -169,7 +174,10 @@ Result<> Drafts::resize(ObjectId id, std::uint64_t size) {
   }
   return cache_.with([&](Transaction& txn) -> Result<> {
     if (auto room = reserve(txn, id, size); !room) return room.error();
-    txn.edit(id).draft->touched = true;
+    Draft& draft = *txn.edit(id).draft;
+    if (draft.state == Draft::State::kRefilling) return Error{EIO};
+    draft.state = Draft::State::kChanged;
+    draft.truncated_to = std::min(draft.truncated_to, size);
     txn.revoke(id);
     return txn.memory().writers[id].file->resize(size);
   });

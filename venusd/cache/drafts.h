@@ -5,12 +5,27 @@
 // copy. A flush makes the draft the file's content, and the clean content that it replaces becomes
 // the base. If readers are using the container, it is the draft and the copy takes its place. Only
 // a file too large to copy is written in place from the start, after the database says so durably.
+//
+// All the opens of a file share its draft, which is always in one of these states:
+//
+//   From                  Event                          To
+//   no draft              open                           kLogged, or kChanged if it truncates
+//   kLogged               a write, resize, set_mtime     kChanged
+//   kChanged              promote                        kLogged, with a store in the log
+//   kLogged               refill begins                  kRefilling
+//   kRefilling            refill ends, or backs out      kLogged
+//   any                   the last release, abandon      no draft
+//
+// The daemon does not see a write, so it tells that transition by the container's size and mtime.
+// The front end reports who wrote, and which ranges, with the flush that follows.
 #pragma once
 
 #include <cstdint>
 #include <map>
 #include <memory>
+#include <optional>
 
+#include "roamfs/byte_ranges.h"
 #include "roamfs/record.h"
 #include "venusd/cache/transaction.h"
 #include "venusd/store/containers.h"
@@ -43,8 +58,19 @@ class Drafts {
 
   // Whether the draft is known to differ from what the log has.
   static bool modified(Transaction& txn, const Object& file);
-  // Makes the draft the content, and returns the store that the caller must log.
-  Result<Record> promote(Transaction& txn, ObjectId id);
+  // The next store is the work of this author and process.
+  static void note_writer(Transaction& txn, ObjectId id, const Author& author,
+                          std::uint32_t process);
+  // Makes the draft the content, and returns the store that the caller must log. `written` covers
+  // all writes since the last time. Without it the draft is compared with the content where that
+  // can be done, and if nothing turns out to have changed, the record has no object.
+  Result<Record> promote(Transaction& txn, ObjectId id, const std::optional<ByteRanges>& written);
+
+  // True if the file is open for writing, and nothing was written that the server lacks.
+  static bool can_refill(Transaction& txn, const Object* file);
+  // Replaces the bytes of an unmodified draft with `latest`, the server's later version. It does
+  // nothing if a writer has come first. It takes `latest` over, whether it succeeds or not.
+  Result<> refill(ObjectId id, const Container& latest, const Status& status);
   // Takes a writer away. The last one must have promoted what it modified.
   Result<> release(ObjectId id);
   // Takes all writers away, and gives up what was not promoted.
@@ -57,6 +83,8 @@ class Drafts {
 
   // Once a second, before a sync.
   void age(Transaction& txn);
+  // Before the sync for sync(2): what has been written to any draft is to survive a power cut.
+  static void settle_all(Transaction& txn);
   // At the start: logs what was written to drafts. Within the same boot, they stay open until
   // `adopt` has said how many writers outlived the last process.
   void recover(Transaction& txn, bool same_boot);

@@ -164,7 +164,16 @@ void Transaction::content_sent(ObjectId object, const Snapshot& snapshot, const 
   Content& content = sent.content;
   content.edits_sent = snapshot.serial;
   content.base = ContainerId::kNone;
-  if (!content.edited()) content.digest.reset();
+  content.partly_sent.reset();
+  if (content.edited()) {
+    // The truncation may be among what was sent, and must not be done to the server's file again.
+    content.changes.written.add({content.changes.truncated_to, kEndOfAnyFile});
+    content.changes.truncated_to = kEndOfAnyFile;
+  } else {
+    content.digest.reset();
+    content.changes = {};
+    content.in_place = false;
+  }
   sent.local_mtime.reset();
   revoke(object);
 }

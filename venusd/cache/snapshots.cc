@@ -10,6 +10,26 @@
 #include "venusd/store/damage.h"
 
 namespace roamfs {
+namespace {
+
+// All that a snapshot says about the file, apart from its bytes.
+Snapshot describe_edits(Transaction& txn, const Object& file, bool for_replay) {
+  const Content& content = file.content;
+  Snapshot snapshot{.size = content.size, .serial = content.edits, .in_place = content.in_place};
+  if (content.edited()) snapshot.changes = content.changes;
+  if (content.edited() && file.content_version) {
+    snapshot.changed_from = content.partly_sent.value_or(*file.content_version);
+    if (!content.partly_sent) snapshot.base = content.base;
+  }
+  const std::optional<Fid> fid = txn.fid(file);
+  snapshot.has_callback = fid && txn.promises().left(*fid) > Duration::zero();
+  const auto writers = txn.memory().writers.find(file.id);
+  snapshot.durable =
+      for_replay || (writers != txn.memory().writers.end() && writers->second.in_fsync);
+  return snapshot;
+}
+
+}  // namespace
 
 Result<std::shared_ptr<File>> Snapshots::open_content(Transaction& txn, const Object& file) {
   const Content content = file.content;
@@ -61,15 +81,19 @@ Result<Snapshot> Snapshots::take(ObjectId id, bool steady) {
     is_written = file->draft && file->draft->container == content.container;
     auto opened = open_content(txn, *file);
     if (!opened) return opened.error();
+    Snapshot taken = describe_edits(txn, *file, steady);
     if (is_written) {
       const auto state = (*opened)->state();
       if (!state) return state.error();
-      return Snapshot{*opened, state->size, content.edits};
+      taken.file = *opened;
+      taken.size = state->size;
+      return taken;
     }
     auto frozen = txn.memory().frozen_file(content.container);
     if (!frozen) frozen = std::make_shared<FrozenFile>(*opened);
     txn.memory().frozen[content.container] = frozen;
-    return Snapshot{frozen, content.size, content.edits};
+    taken.file = frozen;
+    return taken;
   });
   if (!snapshot) return snapshot;
   if (is_written) return steady ? copy(*snapshot) : snapshot;
@@ -89,7 +113,10 @@ Result<Snapshot> Snapshots::copy(const Snapshot& live) {
     const auto copied = (*scratch)->state();
     if (!copied) return copied.error();
     if (attempts_left == 0 || (after && *after == *before)) {
-      return Snapshot{*scratch, copied->size, live.serial};
+      Snapshot steady = live;
+      steady.file = *scratch;
+      steady.size = copied->size;
+      return steady;
     }
   }
 }

@@ -44,6 +44,7 @@ Result<std::unique_ptr<Cache>> Cache::open(Disk& disk, Clock& clock, const Cache
       started = cache->start();
     }
     if (started) return cache;
+    if (database && options.only_to_export && cache->disk_failure()) return cache;
     if (damaged || started.code() != sql::kDamaged) return started.error();
   }
 }
@@ -94,15 +95,22 @@ Result<> Cache::start() {
   return loaded ? sync() : loaded;
 }
 
-// Deletes the containers that a crash left unnamed: cut fetches, and work younger than the last
-// sync. Those released since the start are named on disk until the next commit is durable.
-Result<> Cache::sweep(ContainerId below) {
-  constexpr std::size_t kBatch = 1000;
+bool Cache::take_sweep() {
+  const std::lock_guard lock(parts_->mutex);
+  return parts_->sweep_below != ContainerId::kNone && !std::exchange(parts_->is_sweep_taken, true);
+}
+
+// The unnamed containers are those of cut fetches, and of work younger than the last sync. Those
+// released since the start are named on disk until the next commit is durable.
+Result<> Cache::sweep(const std::function<bool()>& stopping) {
+  constexpr std::size_t kBatch = 200;
   const auto names = parts_->disk.list(Containers::kFolder);
-  if (!names) return names.code() == ENOENT ? Result<>() : names.error();
+  if (!names) return names.error();
   std::vector<ContainerId> strays;
   for (std::size_t next = 0; next < names->size();) {
+    if (stopping()) return {};
     auto looked = update([&](Transaction& txn) {
+      const ContainerId below = parts_->sweep_below;
       for (const std::size_t end = std::min(next + kBatch, names->size()); next < end; ++next) {
         const auto id = Containers::parse((*names)[next]);
         if (id && *id < below && !txn.tables().space.has(*id)) strays.push_back(*id);
@@ -111,12 +119,18 @@ Result<> Cache::sweep(ContainerId below) {
     if (!looked) return looked;
   }
   if (auto synced = sync(); !synced) return synced;
-  for (const ContainerId id : strays) parts_->containers.remove(id);
+  for (const ContainerId id : strays) {
+    if (stopping()) return {};
+    parts_->containers.remove(id);
+  }
+  const std::lock_guard lock(parts_->mutex);
+  parts_->sweep_below = ContainerId::kNone;
   return {};
 }
 
 Result<> Cache::close() {
   Parts& p = *parts_;
+  if (p.has_failed) return p.failure;  // The next start must not take this for a clean stop.
   auto marked = update([&](Transaction& txn) {
     p.drafts.age(txn);
     p.tables.objects.save_uses();

@@ -23,6 +23,19 @@ struct Writers {
   std::uint64_t era = 0;  // Modes::era at the open or the last flush; 0 if that was deferred.
   bool mapped = false;    // For writing.
   std::set<std::uint32_t> processes;  // Those that have opened it, by id.
+  // Who each opener was to the cell at the open, by uid and PAG. A later logout does not change it.
+  std::map<std::pair<Uid, std::uint32_t>, Author> openers;
+  std::uint32_t last_writer = 0;  // The process of Draft::author.
+  bool adopted = false;           // Some opened it under the last daemon, and are not in `openers`.
+  bool wanted_lock = false;       // A lock was asked for while it was open.
+  bool in_fsync = false;          // The latest flush was for fsync(2).
+};
+
+// A whole-file lock that a server has granted to this machine.
+struct GrantedLock {
+  // Set for an exclusive lock, which may guard any file that this user changes while it is held.
+  std::optional<Uid> guards_work_of;
+  std::set<ObjectId> changed;  // Under the lock. Their records are to be sent before it ends.
 };
 
 // A change of ours to a directory, or, with no version, what replay saw there.
@@ -45,6 +58,7 @@ struct Volatile {
   std::map<Seq, bool> direct;
   Leftovers leftovers;
   std::map<ObjectId, Writers> writers;
+  std::map<ObjectId, GrantedLock> locked;
   std::map<ContainerId, std::weak_ptr<FrozenFile>> frozen;
   std::map<ObjectId, std::vector<Version>> early_steps;  // Told before the steps that precede them.
   std::map<ObjectId, Status> unlinked;                   // As fstat goes on showing them.

@@ -104,6 +104,9 @@ Result<> serve_status(const Call& call, Status& report) {
   report.set_frontend(call.services.facts.frontend);
   report_network(call.services.remote.report(), report);
   report_damage(call, report);
+  if (const auto failure = call.core().cache().disk_failure()) {
+    report.add_problems(printable(failure->message));
+  }
 
   TokenList tokens;
   Result<> outcome = serve_tokens(call, tokens);

@@ -172,14 +172,17 @@ void Connectivity::send_soon() {
   retry_after_ = kFirstRetry;
 }
 
-void Connectivity::try_to_send(ObjectId object) {
+void Connectivity::try_to_send(ObjectId object) { run_for_program({.under = object}); }
+void Connectivity::try_to_send_all(Uid author) { run_for_program({.author = author}); }
+
+void Connectivity::run_for_program(const replay::Request& request) {
   if (!sends(mode())) return;
-  if (auto summary = replayer_.run({.under = object}))
-    announce_conflicts(context_.events, *summary);
+  if (auto summary = replayer_.run(request)) announce_conflicts(context_.events, *summary);
 }
 
 void Connectivity::tick() {
-  if (!sends(mode())) return;
+  // Replay changes no server without a durable intent.
+  if (!sends(mode()) || context_.cache.disk_failure()) return;
   bool has_records = false;
   bool has_work = false;
   const Timestamp aged = context_.clock.now() - write_back_age_;

@@ -49,6 +49,7 @@ class Connectivity final : public Backlog {
 
   void send_soon() override;
   void try_to_send(ObjectId object) override;
+  void try_to_send_all(Uid author) override;
 
  private:
   // While one exists, the log is left to a run that a user waits for.
@@ -66,6 +67,7 @@ class Connectivity final : public Backlog {
   Result<> choose(Mode mode);
   void update_remote();
   Result<replay::Summary> run(const replay::Request& request);
+  void run_for_program(const replay::Request& request);
   void run_in_background(bool everything);
   void interrupt_background();
 

@@ -1,6 +1,7 @@
 #include "venusd/fuse/content.h"
 
 #include <algorithm>
+#include <chrono>
 #include <utility>
 
 namespace roamfs::fuse {
@@ -87,7 +88,8 @@ Result<std::size_t> Content::write(const Caller& caller, std::uint64_t offset,
   const Transfer step = [&](File& file, std::uint64_t at, std::size_t count) {
     const auto written = file.write_at(at, bytes.substr(done, count));
     const std::lock_guard lock(mutex_);
-    written_ = true;  // Even a write that failed may have changed a part.
+    written_.add({at, at + count});  // Even a write that failed may have changed a part.
+    last_writer_ = caller;
     return written ? Result<std::size_t>(count) : written.error();
   };
   while (done < bytes.size()) {
@@ -98,25 +100,35 @@ Result<std::size_t> Content::write(const Caller& caller, std::uint64_t offset,
   return done;
 }
 
-void Content::note_truncated() {
+void Content::note_truncated(const Caller& caller) {
   const std::lock_guard lock(mutex_);
   truncated_ = true;
+  last_writer_ = caller;
 }
 
 bool Content::is_only_truncated() {
   const std::lock_guard lock(mutex_);
-  return truncated_ && !written_;
+  return truncated_ && written_.empty();
 }
 
-Result<> Content::flush(const std::function<Result<>(bool written)>& report) {
+Result<> Content::flush(const std::optional<Caller>& writer, const Report& report) {
   const std::lock_guard turn(flush_turn_);
   std::unique_lock lock(mutex_);
-  const bool written = written_ || truncated_;
-  written_ = truncated_ = false;
+  const bool truncated = std::exchange(truncated_, false);
+  const ByteRanges written = std::exchange(written_, {});
+  const Caller caller = writer.value_or(last_writer_);
   lock.unlock();
-  auto reported = report(written);
+  auto reported = report(
+      caller,
+      {.written = truncated || !written.empty(), .ranges = written, .container = container_});
   lock.lock();
-  if (!reported && written) written_ = true;
+  // The core may have taken the mtime of a write that it was not told of for that of the flush.
+  if (!written_.empty())
+    static_cast<void>(window_.file->set_mtime(std::chrono::system_clock::now()));
+  if (!reported) {
+    written_.add_all(written);
+    truncated_ = truncated_ || truncated;
+  }
   return reported;
 }
 

@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <functional>
 #include <mutex>
+#include <optional>
 #include <shared_mutex>
 #include <span>
 #include <string_view>
@@ -15,11 +16,12 @@ namespace roamfs::fuse {
 // One container, as all the opens of one inode share it. Thread-safe.
 class Content {
  public:
-  Content(VnodeOps& vnodes, const Opened& opened)
+  Content(VnodeOps& vnodes, const Opened& opened, const Caller& opener)
       : vnodes_(vnodes),
         object_(opened.node.id),
         container_(opened.node.container),
-        window_(opened.window) {}
+        window_(opened.window),
+        last_writer_(opener) {}
 
   ObjectId object() const { return object_; }
   ContainerId container() const { return container_; }
@@ -33,11 +35,16 @@ class Content {
   // Short only if an error follows.
   Result<std::size_t> write(const Caller& caller, std::uint64_t offset, std::string_view bytes);
 
-  void note_truncated();
+  void note_truncated(const Caller& caller);
   // True if it has changed since the last flush, and only by truncation.
   bool is_only_truncated();
-  // Calls `report` to say whether it has changed since the last report that succeeded.
-  Result<> flush(const std::function<Result<>(bool written)>& report);
+
+  using Report = std::function<Result<>(const Caller& writer, const FlushRequest& request)>;
+  // Calls `report` with what any open has changed since the last report that succeeded. It is made
+  // as `writer` if that is given, and otherwise as the last to change the content.
+  Result<> flush(const std::optional<Caller>& writer, const Report& report);
+  // Keeps all reads and writes out.
+  std::unique_lock<std::shared_mutex> exclude_io() { return std::unique_lock(io_); }
 
  private:
   using Transfer = std::function<Result<std::size_t>(File&, std::uint64_t at, std::size_t count)>;
@@ -58,8 +65,10 @@ class Content {
   std::shared_mutex io_;  // Shared during I/O, exclusive while the window is widened for writing.
   std::mutex mutex_;      // Guards all below.
   Window window_;
-  bool written_ = false;
+  // These describe what has changed since the last flush began.
+  ByteRanges written_;
   bool truncated_ = false;
+  Caller last_writer_;
 };
 
 }  // namespace roamfs::fuse

@@ -21,12 +21,18 @@ OpenRequest as_open_request(int flags) {
 }
 
 // Registers an open and fills in the reply.
-void add_open(Call& call, NodeId id, bool write, const Node& node, std::shared_ptr<Content> content,
-              fuse_file_info& reply) {
+void add_open(Call& call, NodeId id, const OpenRequest& request, const Node& node,
+              std::shared_ptr<Content> content, fuse_file_info& reply) {
+  const bool write = request.write;
   const auto use = call.server.inodes.open(id, call.caller().uid, write, node, std::move(content));
   reply.keep_cache = use.keeps_pages ? 1 : 0;
-  reply.fh = call.server.files.add(
-      std::make_shared<OpenFile>(OpenFile{id, call.caller(), write, use.content}));
+  auto open = std::make_shared<OpenFile>();
+  open->inode = id;
+  open->opener = call.caller();
+  open->write = write;
+  open->content = use.content;
+  if (request.truncate) open->content->note_truncated(open->note_change(call.caller().pid));
+  reply.fh = call.server.files.add(std::move(open));
 }
 
 Result<> open_file(Call& call, NodeId id, fuse_file_info& reply) {
@@ -46,19 +52,19 @@ Result<> open_file(Call& call, NodeId id, fuse_file_info& reply) {
   if (!server.inodes.fits(id, opened->node, request.truncate)) {
     // On ESTALE the kernel looks the path up and tries once more. If that leads here again, the
     // path is one like /proc/self/exe, which means this very inode.
-    const bool again = server.inodes.note_sent_back(id, call.caller().pid);
+    const bool again = server.inodes.note_sent_back(id, call.thread());
     if (!again || (content && request.write)) {
       if (request.write)
-        static_cast<void>(server.vnodes.release(call.caller(), object, request.truncate));
+        static_cast<void>(
+            server.vnodes.release(call.caller(), object, {.written = request.truncate}));
       return Error{ESTALE};
     }
   } else if (!same) {
     content = nullptr;  // Its last open has just ended.
   }
   if (same) content->share(opened->window);
-  if (!content) content = std::make_shared<Content>(server.vnodes, *opened);
-  if (request.truncate) content->note_truncated();
-  add_open(call, id, request.write, opened->node, std::move(content), reply);
+  if (!content) content = std::make_shared<Content>(server.vnodes, *opened, call.caller());
+  add_open(call, id, request, opened->node, std::move(content), reply);
   return {};
 }
 
@@ -84,8 +90,8 @@ void on_create(fuse_req_t req, fuse_ino_t dir, const char* name, mode_t mode,
   const Told told = enter_made(call, {NodeId{dir}, name}, changed);
   const fuse_entry_param entry = as_entry(told);
   fuse_file_info reply = *file;
-  add_open(call, told.id, true, told.node, std::make_shared<Content>(server.vnodes, made->opened),
-           reply);
+  add_open(call, told.id, {.write = true}, told.node,
+           std::make_shared<Content>(server.vnodes, made->opened, call.caller()), reply);
   if (!call.reply([&](fuse_req_t handle) { return fuse_reply_create(handle, &entry, &reply); })) {
     release_file(server, reply.fh);
     forget_inode(server, told.id, 1);
@@ -110,17 +116,10 @@ void on_write(fuse_req_t req, fuse_ino_t /*inode*/, const char* bytes, std::size
   Call call(req);
   const auto open = call.server.files.find(file->fh);
   if (!open || !open->write) return call.fail({EBADF});
-  const auto count = open->content->write(open->opener, offset, {bytes, length});
+  const auto count =
+      open->content->write(open->note_change(call.caller().pid), offset, {bytes, length});
   if (!count) return call.fail(count.error());
   call.reply([&](fuse_req_t handle) { return fuse_reply_write(handle, *count); });
-}
-
-Result<> flush_file(Server& server, const OpenFile& open, bool durable) {
-  const auto report = [&](bool written) -> Result<> {
-    if (!written && !durable) return {};
-    return server.vnodes.flush(open.opener, open.content->object(), {written, durable}).outcome();
-  };
-  return open.write ? open.content->flush(report) : report(false);
 }
 
 void on_flush(fuse_req_t req, fuse_ino_t /*inode*/, fuse_file_info* file) {
@@ -131,8 +130,10 @@ void on_flush(fuse_req_t req, fuse_ino_t /*inode*/, fuse_file_info* file) {
   // A shell opens with O_TRUNC, duplicates and closes before the program has written a byte.
   // Storing then would show everyone an empty file.
   const bool is_redirection = open->write && open->content->is_only_truncated() &&
-                              is_still_redirected(call.caller().pid, object);
-  const Result<> flushed = is_redirection ? Result<>() : flush_file(call.server, *open, false);
+                              is_still_redirected(call.thread(), object);
+  const std::optional<Caller> writer = is_redirection ? std::nullopt : open->writer();
+  const Result<> flushed =
+      writer ? flush_content(call.server, *open->content, writer, false) : Result<>();
   // The next holder of the lock must find the data on the server, so this comes second.
   static_cast<void>(call.server.locks.set(open->opener, object, {.owner = file->lock_owner}));
   call.finish(flushed);
@@ -142,7 +143,7 @@ void on_fsync(fuse_req_t req, fuse_ino_t /*inode*/, int /*data_only*/, fuse_file
   Call call(req);
   const auto open = call.server.files.find(file->fh);
   if (!open) return call.fail({EBADF});
-  call.finish(flush_file(call.server, *open, true));
+  call.finish(flush_content(call.server, *open->content, {}, true));
 }
 
 void on_release(fuse_req_t req, fuse_ino_t /*inode*/, fuse_file_info* file) {
@@ -153,15 +154,35 @@ void on_release(fuse_req_t req, fuse_ino_t /*inode*/, fuse_file_info* file) {
 
 }  // namespace
 
+Result<> flush_content(Server& server, Content& content, const std::optional<Caller>& closer,
+                       bool durable) {
+  return content.flush(closer, [&](const Caller& writer, FlushRequest request) -> Result<> {
+    if (!request.written && !durable) return {};
+    request.durable = durable;
+    return server.vnodes.flush(writer, content.object(), request).outcome();
+  });
+}
+
 void release_file(Server& server, std::uint64_t handle) {
   const auto open = server.files.take(handle);
   if (!open) return;
   const ObjectId object = open->content->object();
   if (open->write) {
-    const auto released = open->content->flush([&](bool written) {
-      return server.vnodes.release(open->opener, object, written).outcome();
-    });
+    const auto release = [&](const Caller& caller, const FlushRequest& last) {
+      return server.vnodes.release(caller, object, last).outcome();
+    };
+    const std::optional<Caller> writer = open->writer();
+    const auto released =
+        writer ? open->content->flush(writer, release) : release(open->opener, {});
     if (!released) {
+      // With no writer left to try again, a reader's fsync must not report these changes.
+      const auto is_writer = [&](const OpenFile& other) {
+        return other.write && other.content == open->content;
+      };
+      const auto drop = [](const Caller& /*writer*/, const FlushRequest& /*changes*/) {
+        return Result<>();
+      };
+      if (!server.files.find_if(is_writer)) static_cast<void>(open->content->flush({}, drop));
       log_warning("the last close of inode {} failed: {}. See afs log", raw(object),
                   released.error().describe());
     }

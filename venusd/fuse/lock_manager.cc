@@ -36,7 +36,7 @@ Result<> LockManager::change(const Caller& caller, ObjectId file,
   const LockLevel before = locks.server_level();
   edit(locks);
   if (const LockLevel after = locks.server_level(); after != before) {
-    auto taken = vnodes_.set_lock(caller, file, after);
+    auto taken = set_level_(caller, file, before, after);
     // Giving up cannot fail: a lock that is not renewed lapses.
     if (!taken && after > before) return taken;
   }

@@ -15,8 +15,10 @@ namespace roamfs::fuse {
 // Thread-safe.
 class LockManager {
  public:
-  // `vnodes` must outlive it.
-  explicit LockManager(VnodeOps& vnodes) : vnodes_(vnodes) {}
+  // Changes the machine's lock on the server.
+  using SetLevel = std::function<Result<>(const Caller&, ObjectId, LockLevel from, LockLevel to)>;
+
+  explicit LockManager(SetLevel set_level) : set_level_(std::move(set_level)) {}
 
   std::optional<FileLock> blocker(ObjectId file, const FileLock& wanted);
 
@@ -41,7 +43,7 @@ class LockManager {
   std::optional<FileLock> find_blocker(ObjectId file, const FileLock& wanted) const;
   bool would_deadlock(std::uint64_t owner, std::uint64_t holder) const;
 
-  VnodeOps& vnodes_;
+  const SetLevel set_level_;
   ObjectTurns turns_;  // Held while a file's locks change, which may take a call to the server.
   std::mutex mutex_;   // Guards all below.
   std::condition_variable changed_;

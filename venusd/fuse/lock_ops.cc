@@ -63,6 +63,18 @@ void on_flock(fuse_req_t req, fuse_ino_t inode, fuse_file_info* file, int operat
 
 }  // namespace
 
+Result<> Server::set_server_lock(const Caller& caller, ObjectId file, LockLevel from,
+                                 LockLevel to) {
+  // All the writers of a file share one content.
+  const auto writer = files.find_if(
+      [&](const OpenFile& open) { return open.write && open.content->object() == file; });
+  std::unique_lock<std::shared_mutex> no_writes;
+  if (writer && to > from) no_writes = writer->content->exclude_io();
+  // If this fails, the close tries again and reports it.
+  if (writer && to < from) static_cast<void>(flush_content(*this, *writer->content, {}, false));
+  return vnodes.set_lock(caller, file, to);
+}
+
 void add_lock_ops(fuse_lowlevel_ops& ops) {
   ops.getlk = on_getlk;
   ops.setlk = on_setlk;

@@ -56,7 +56,7 @@ void on_mknod(fuse_req_t req, fuse_ino_t dir, const char* name, mode_t mode, dev
   VnodeOps& vnodes = call.server.vnodes;
   const auto made = vnodes.create(call.caller(), call.place(dir, name), mode & ALLPERMS);
   if (!made) return call.fail(made.error());
-  const auto closed = vnodes.release(call.caller(), made->opened.node.id, false);
+  const auto closed = vnodes.release(call.caller(), made->opened.node.id, {});
   finish_making(call, {NodeId{dir}, name},
                 Changed{closed ? *closed : made->opened.node, made->dir});
 }

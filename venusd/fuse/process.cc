@@ -3,6 +3,8 @@
 #include <fcntl.h>
 #include <fmt/core.h>
 
+#include <array>
+#include <atomic>
 #include <charconv>
 #include <csignal>
 #include <fstream>
@@ -25,7 +27,25 @@ std::uint64_t proc_field(const std::string& path, std::string_view label, int ba
   return number;
 }
 
+// Signal 0 is never delivered: the kernel only looks for the thread in that process.
+bool has_thread(std::uint32_t process, std::uint32_t thread) {
+  return ::tgkill(static_cast<pid_t>(process), static_cast<pid_t>(thread), 0) == 0 ||
+         errno == EPERM;
+}
+
 }  // namespace
+
+std::uint32_t process_of(std::uint32_t thread) {
+  // Each guess is checked, so neither a collision nor a reused id can give a wrong answer.
+  static std::array<std::atomic<std::uint32_t>, 1024> guesses;
+  if (thread == 0 || has_thread(thread, thread)) return thread;
+  std::atomic<std::uint32_t>& guess = guesses.at(thread % guesses.size());
+  if (const std::uint32_t known = guess; known != 0 && has_thread(known, thread)) return known;
+  const auto process =
+      static_cast<std::uint32_t>(proc_field(fmt::format("/proc/{}/status", thread), "Tgid:", 10));
+  guess = process;
+  return process != 0 ? process : thread;
+}
 
 bool is_being_killed(std::uint32_t pid) {
   const auto signals = [path = fmt::format("/proc/{}/status", pid)](std::string_view label) {

@@ -1,4 +1,5 @@
-// What FUSE does not say about a caller, and /proc does. Both are false if it cannot be read.
+// What FUSE does not say about a caller, and /proc does. If that cannot be read, the tests are
+// false.
 #pragma once
 
 #include <cstdint>
@@ -6,6 +7,10 @@
 #include "roamfs/ids.h"
 
 namespace roamfs::fuse {
+
+// FUSE names the calling thread. This gives its process, or the thread itself if that is not known.
+// It usually costs one or two system calls, and reads /proc once for each new thread.
+std::uint32_t process_of(std::uint32_t thread);
 
 // True if a fatal signal is waiting for the thread to leave the kernel.
 bool is_being_killed(std::uint32_t pid);

@@ -10,7 +10,7 @@ constexpr auto kKillCheckInterval = std::chrono::milliseconds(100);
 
 Caller caller_of(fuse_req_t handle) {
   const fuse_ctx& context = *fuse_req_ctx(handle);
-  return {.uid = Uid{context.uid}, .pid = static_cast<std::uint32_t>(context.pid)};
+  return {.uid = Uid{context.uid}, .pid = process_of(static_cast<std::uint32_t>(context.pid))};
 }
 
 }  // namespace
@@ -40,7 +40,7 @@ void KillWatch::answer_for_the_dying() {
   const std::lock_guard answering(answering_);
   std::unique_lock lock(mutex_);
   for (Request* request : std::set(watched_)) {
-    if (!is_being_killed(request->caller().pid)) continue;
+    if (!is_being_killed(request->thread())) continue;
     watched_.erase(request);
     lock.unlock();
     request->fail({EINTR});
@@ -62,7 +62,10 @@ void KillWatch::run() {
 }
 
 Request::Request(fuse_req_t handle, KillWatch& watch)
-    : watch_(watch), caller_(caller_of(handle)), handle_(handle) {
+    : watch_(watch),
+      thread_(fuse_req_ctx(handle)->pid),
+      caller_(caller_of(handle)),
+      handle_(handle) {
   const auto on_interrupt = [](fuse_req_t /*handle*/, void* data) {
     auto& self = *static_cast<Request*>(data);
     if (!self.interrupted_.exchange(true)) self.watch_.add(self);

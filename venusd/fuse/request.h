@@ -48,6 +48,8 @@ class Request {
   ~Request();
 
   const Caller& caller() const { return caller_; }
+  // The id of the calling thread, of which Caller::pid is the process.
+  std::uint32_t thread() const { return thread_; }
   // True once the caller has had a signal.
   bool interrupted() const { return interrupted_; }
 
@@ -58,6 +60,7 @@ class Request {
 
  private:
   KillWatch& watch_;
+  const std::uint32_t thread_;
   const Caller caller_;
   std::atomic<fuse_req_t> handle_;  // Null once someone has taken the duty to reply.
   std::atomic<bool> interrupted_ = false;

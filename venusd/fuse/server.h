@@ -18,10 +18,24 @@
 namespace roamfs::fuse {
 
 struct OpenFile {
+  // The opener, as the last process that has written or truncated through this open, if any has.
+  std::optional<Caller> writer() const {
+    if (!has_changed_it) return std::nullopt;
+    return Caller{opener.uid, opener.pag, writing_process};
+  }
+  // `process` is 0 for the pages of a mapping, which the kernel writes back by itself.
+  Caller note_change(std::uint32_t process) {
+    if (process != 0 || writing_process == 0) writing_process = process != 0 ? process : opener.pid;
+    has_changed_it = true;
+    return {opener.uid, opener.pag, writing_process};
+  }
+
   NodeId inode = NodeId::kNone;
   Caller opener;
   bool write = false;
   std::shared_ptr<Content> content;
+  std::atomic<bool> has_changed_it = false;
+  std::atomic<std::uint32_t> writing_process = 0;
 };
 
 // A snapshot, so that positions hold while the directory changes.
@@ -55,6 +69,15 @@ class Handles {
     const auto node = opens_.extract(handle);
     return node ? node.mapped() : nullptr;
   }
+  // The first that satisfies `wanted`, or null.
+  template <typename Predicate>
+  std::shared_ptr<Open> find_if(const Predicate& wanted) {
+    const std::lock_guard lock(mutex_);
+    for (const auto& [handle, open] : opens_) {
+      if (wanted(*open)) return open;
+    }
+    return nullptr;
+  }
   Map all() {
     const std::lock_guard lock(mutex_);
     return opens_;
@@ -68,7 +91,14 @@ class Handles {
 
 // Each part is thread-safe.
 struct Server {
-  explicit Server(VnodeOps& core) : vnodes(core), locks(core) {}
+  explicit Server(VnodeOps& core)
+      : vnodes(core),
+        locks([this](const Caller& caller, ObjectId file, LockLevel from, LockLevel to) {
+          return set_server_lock(caller, file, from, to);
+        }) {}
+
+  // As VnodeOps::set_lock, with the flush or the pause in writing that it needs.
+  Result<> set_server_lock(const Caller& caller, ObjectId file, LockLevel from, LockLevel to);
 
   VnodeOps& vnodes;
   InodeTable inodes;
@@ -115,6 +145,9 @@ void revoke_directories(Call& call, const Changed& changed);
 // Before a truncation, which the kernel would apply to the pages of those who have the inode open.
 // ESTALE, which makes it look the file up again, if theirs is no longer the file's content.
 Result<> check_still_current(Call& call, NodeId id);
+// Stores what any open has changed in the content. `closer` is set for a close.
+Result<> flush_content(Server& server, Content& content, const std::optional<Caller>& closer,
+                       bool durable);
 void release_file(Server& server, std::uint64_t handle);
 
 }  // namespace roamfs::fuse

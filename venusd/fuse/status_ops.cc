@@ -60,8 +60,9 @@ Result<Node> change_size(Call& call, fuse_ino_t inode, SetAttrRequest change,
   const auto content = server.inodes.use(NodeId{inode}).content;
   if (content) change.in_use = content->container();
   change.through_writer = writer != nullptr;
-  auto node = server.vnodes.setattr(writer ? writer->opener : call.caller(), object, change);
-  if (node && writer) writer->content->note_truncated();
+  const Caller caller = writer ? writer->note_change(call.caller().pid) : call.caller();
+  auto node = server.vnodes.setattr(caller, object, change);
+  if (node && writer) writer->content->note_truncated(caller);
   return node;
 }
 

@@ -33,6 +33,18 @@ struct Dispatcher::Request {
     return change;
   }
 
+  FlushRequest as_flush() const {
+    FlushRequest flush{.written = has(ROAMFS_F_WRITTEN), .durable = has(ROAMFS_F_DURABLE)};
+    if (!has(ROAMFS_F_RANGES)) return flush;
+    flush.container = container();
+    flush.ranges.emplace();
+    for (std::size_t at = 0; at + sizeof(roamfs_range) <= data.size(); at += sizeof(roamfs_range)) {
+      const auto range = from_bytes<roamfs_range>(data.substr(at));
+      flush.ranges->add({range.begin, range.end});
+    }
+    return flush;
+  }
+
   LockLevel as_lock() const {
     if (head.mode == ROAMFS_LOCK_NONE) return LockLevel::kNone;
     return head.mode == ROAMFS_LOCK_SHARED ? LockLevel::kShared : LockLevel::kExclusive;
@@ -102,8 +114,7 @@ void Dispatcher::perform(const Request& request, Reply& reply) const {
       return reply.add(vnodes_.widen(caller, id, request.container(), head.offset, head.length,
                                      request.has(ROAMFS_F_WRITE)));
     case ROAMFS_OP_FLUSH:
-      return reply.add(vnodes_.flush(
-          caller, id, {request.has(ROAMFS_F_WRITTEN), request.has(ROAMFS_F_DURABLE)}));
+      return reply.add(vnodes_.flush(caller, id, request.as_flush()));
     case ROAMFS_OP_RELEASE:
       return reply.add(release(request));
     case ROAMFS_OP_LOCK:
@@ -137,10 +148,11 @@ void Dispatcher::create(const Request& request, Reply& reply) const {
 
 // The open ends whatever becomes of the flush, but the program is told of the flush's error.
 Result<Node> Dispatcher::release(const Request& request) const {
-  const bool written = request.has(ROAMFS_F_WRITTEN);
-  if (!request.has(ROAMFS_F_FLUSH)) return vnodes_.release(request.caller(), request.id(), written);
-  Result<Node> flushed = vnodes_.flush(request.caller(), request.id(), {.written = written});
-  Result<Node> released = vnodes_.release(request.caller(), request.id(), written && !flushed);
+  FlushRequest last = request.as_flush();
+  if (!request.has(ROAMFS_F_FLUSH)) return vnodes_.release(request.caller(), request.id(), last);
+  Result<Node> flushed = vnodes_.flush(request.caller(), request.id(), last);
+  last.written = last.written && !flushed;
+  Result<Node> released = vnodes_.release(request.caller(), request.id(), last);
   return flushed ? released : flushed;
 }
 

@@ -124,7 +124,9 @@ Result<Exported> export_stopped_cache(const std::string& cache_dir, std::optiona
   if (!disk) return disk.error();
   SystemClock clock;
   // It must evict nothing and need no room.
-  const auto cache = Cache::open(**disk, clock, {std::uint64_t{1} << 62, 0});
+  const auto cache = Cache::open(
+      **disk, clock,
+      {.capacity_bytes = std::uint64_t{1} << 62, .reserve_bytes = 0, .only_to_export = true});
   if (!cache) return cache.error();
   auto exported = export_work(**cache, author, sink);
   if (!exported) return exported;

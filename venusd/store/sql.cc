@@ -17,6 +17,18 @@ void bind(sqlite3_stmt* statement, int index, const Value& value) {
   }
 }
 
+bool has_failed_to_sync(sqlite3* db) {
+  const int code = sqlite3_extended_errcode(db);
+  return code == SQLITE_IOERR_FSYNC || code == SQLITE_IOERR_DIR_FSYNC;
+}
+
+// As SQLite's own automatic checkpoint, which would keep a failed sync to itself.
+int checkpoint_if_long(void* /*unused*/, sqlite3* db, const char* name, int wal_pages) {
+  constexpr int kLongWalPages = 1000;
+  if (wal_pages < kLongWalPages || sqlite3_wal_checkpoint(db, name) == SQLITE_OK) return SQLITE_OK;
+  return has_failed_to_sync(db) ? SQLITE_IOERR_FSYNC : SQLITE_OK;
+}
+
 }  // namespace
 
 std::int64_t Row::integer(int column) const { return sqlite3_column_int64(statement_, column); }
@@ -48,6 +60,7 @@ Result<Connection> Connection::open(const DatabaseLocation& location) {
   connection.db_.reset(db);
   if (code != SQLITE_OK) return connection.failure(code);
   sqlite3_db_config(db, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 1, nullptr);
+  sqlite3_wal_hook(db, checkpoint_if_long, nullptr);
   return connection;
 }
 
@@ -87,6 +100,7 @@ Error Connection::failure(int code) const {
       code == SQLITE_CONSTRAINT) {
     return {kDamaged, "the cache's database is damaged (" + reason + ")"};
   }
+  if (has_failed_to_sync(db_.get())) return {EIO, "the cache's database could not be synced"};
   if (code == SQLITE_FULL || sqlite3_system_errno(db_.get()) == ENOSPC) {
     return {ENOSPC, "the cache's disk is full"};
   }

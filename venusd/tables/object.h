@@ -6,6 +6,7 @@
 #include <optional>
 #include <string>
 
+#include "roamfs/byte_ranges.h"
 #include "roamfs/file.h"
 #include "roamfs/ids.h"
 #include "roamfs/remote.h"
@@ -38,7 +39,13 @@ struct Content {
   Author editor;  // Who last wrote it here, or made the object, whatever its kind.
   ContainerId base = ContainerId::kNone;  // What the unsent edits started from.
   std::optional<std::uint64_t> digest;    // Of unsent bytes that no one has open for writing.
-  bool suspect = false;  // It was open for writing at a power cut: fetch it again when possible.
+  // It may hold writes that were never logged, as after a power cut: fetch it again when possible.
+  bool suspect = false;
+
+  // These describe the unsent edits.
+  FileChanges changes;                 // Where they differ from the object's `content_version`.
+  std::optional<Version> partly_sent;  // The server's version after a store of some of `changes`.
+  bool in_place = false;               // The file was locked meanwhile, so it must keep its FID.
 
   bool edited() const { return edits != edits_sent; }
   bool whole() const { return container != ContainerId::kNone && chunks.empty(); }
@@ -46,12 +53,19 @@ struct Content {
 
 // The bytes of a file that is open for writing. drafts.h tells how they become its Content.
 struct Draft {
+  // drafts.h has the transitions.
+  enum class State : std::uint8_t {
+    kLogged,     // The log has all of it, unless the container's state differs from `logged`.
+    kChanged,    // It has changed, whatever the container's state says.
+    kRefilling,  // A later version is being copied over it, so it is of no one version.
+  };
+
   ContainerId container = ContainerId::kNone;  // The Content's own, if it is written in place.
-  Author author;
-  FileState logged;        // The container as the log knows it.
-  bool touched = false;    // Changed, whatever the container's state says.
-  bool settled = false;    // Old enough to be preferred to the Content after a power cut.
-  bool refilling = false;  // The Content is being copied over it, so it is of no one version.
+  Author author;     // The last who is known to have changed it, or else the first to open it.
+  FileState logged;  // The container as the log knows it.
+  State state = State::kLogged;
+  std::uint64_t truncated_to = kEndOfAnyFile;  // The least size that it was given since `logged`.
+  bool settled = false;  // Old enough to be preferred to the Content after a power cut.
 };
 
 // The numbers are stored on disk.

@@ -35,6 +35,26 @@ Status decode_status(Kind kind, const stored::Status& in) {
           .anonymous_rights = in.anonymous_rights()};
 }
 
+void encode_changes(const FileChanges& changes, stored::Changes& out) {
+  for (const ByteRange& range : changes.written.list()) {
+    out.add_bounds(range.begin);
+    out.add_bounds(range.end);
+  }
+  if (changes.truncated_to != kEndOfAnyFile) out.set_truncated_to(changes.truncated_to);
+}
+
+FileChanges decode_changes(const stored::Object& in) {
+  if (in.edits() == in.edits_sent()) return {};
+  if (!in.has_changes()) return FileChanges::unknown();
+  const stored::Changes& stored = in.changes();
+  FileChanges changes;
+  for (int at = 0; at + 1 < stored.bounds_size(); at += 2) {
+    changes.written.add({stored.bounds(at), stored.bounds(at + 1)});
+  }
+  if (stored.has_truncated_to()) changes.truncated_to = stored.truncated_to();
+  return changes;
+}
+
 void encode_content(const Content& content, stored::Object& out) {
   if (content.container != ContainerId::kNone) {
     out.set_container(raw(content.container));
@@ -49,18 +69,25 @@ void encode_content(const Content& content, stored::Object& out) {
   if (content.base != ContainerId::kNone) out.set_base(raw(content.base));
   if (content.digest) out.set_digest(*content.digest);
   if (content.suspect) out.set_suspect(true);
+  if (content.edited()) encode_changes(content.changes, *out.mutable_changes());
+  if (content.partly_sent) encode(*content.partly_sent, *out.mutable_partly_sent());
+  if (content.in_place) out.set_in_place(true);
 }
 
 Content decode_content(const stored::Object& in) {
-  return {.container = ContainerId{in.container()},
-          .size = in.size(),
-          .chunks = in.chunks(),
-          .edits = in.edits(),
-          .edits_sent = in.edits_sent(),
-          .editor = decode(in.editor()),
-          .base = ContainerId{in.base()},
-          .digest = in.has_digest() ? std::optional(in.digest()) : std::nullopt,
-          .suspect = in.suspect()};
+  return {
+      .container = ContainerId{in.container()},
+      .size = in.size(),
+      .chunks = in.chunks(),
+      .edits = in.edits(),
+      .edits_sent = in.edits_sent(),
+      .editor = decode(in.editor()),
+      .base = ContainerId{in.base()},
+      .digest = in.has_digest() ? std::optional(in.digest()) : std::nullopt,
+      .suspect = in.suspect(),
+      .changes = decode_changes(in),
+      .partly_sent = in.has_partly_sent() ? std::optional(decode(in.partly_sent())) : std::nullopt,
+      .in_place = in.in_place()};
 }
 
 void encode_draft(const Draft& draft, stored::Draft& out) {
@@ -68,9 +95,10 @@ void encode_draft(const Draft& draft, stored::Draft& out) {
   encode(draft.author, *out.mutable_author());
   out.set_logged_size(draft.logged.size);
   out.set_logged_mtime_ns(draft.logged.mtime.time_since_epoch().count());
-  out.set_touched(draft.touched);
+  out.set_touched(draft.state == Draft::State::kChanged);
   out.set_settled(draft.settled);
-  if (draft.refilling) out.set_refilling(true);
+  if (draft.state == Draft::State::kRefilling) out.set_refilling(true);
+  if (draft.truncated_to != kEndOfAnyFile) out.set_truncated_to(draft.truncated_to);
 }
 
 Draft decode_draft(const stored::Draft& in) {
@@ -79,9 +107,11 @@ Draft decode_draft(const stored::Draft& in) {
           .author = decode(in.author()),
           .logged = {in.logged_size(),
                      std::chrono::sys_time<Nanoseconds>(Nanoseconds(in.logged_mtime_ns()))},
-          .touched = in.touched(),
-          .settled = in.settled(),
-          .refilling = in.refilling()};
+          .state = in.refilling() ? Draft::State::kRefilling
+                   : in.touched() ? Draft::State::kChanged
+                                  : Draft::State::kLogged,
+          .truncated_to = in.has_truncated_to() ? in.truncated_to() : kEndOfAnyFile,
+          .settled = in.settled()};
 }
 
 }  // namespace

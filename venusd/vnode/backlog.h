@@ -5,7 +5,7 @@
 
 namespace roamfs {
 
-// Thread-safe. Neither call does anything in a mode that holds changes.
+// Thread-safe. No call does anything in a mode that holds changes.
 class Backlog {
  public:
   virtual ~Backlog() = default;
@@ -14,6 +14,8 @@ class Backlog {
   virtual void send_soon() = 0;
   // Replays the object's records, and what they depend on, before it returns.
   virtual void try_to_send(ObjectId object) = 0;
+  // The same for all the records of a user.
+  virtual void try_to_send_all(Uid author) = 0;
 };
 
 }  // namespace roamfs

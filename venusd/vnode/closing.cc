@@ -7,9 +7,26 @@
 
 namespace roamfs {
 
-Result<> Files::store(const Caller& caller, ObjectId id, bool written) {
-  if (streams_.is_written(id)) return streams_.flush(caller, id, written);
+void Files::note_writer(Transaction& txn, const Caller& caller, ObjectId id) {
+  const Object* file = txn.find(id);
+  if (file == nullptr || !file->draft) return;
+  const Writers& writers = txn.memory().writers[id];
+  const auto opener = writers.openers.find({caller.uid, caller.pag});
+  if (opener != writers.openers.end()) {
+    Drafts::note_writer(txn, id, opener->second, caller.pid);
+  } else if (writers.adopted) {
+    const Author& last = file->draft->author;
+    const Author author =
+        last.uid == caller.uid ? last : standing_of(context_, txn, caller, *file).who.author;
+    Drafts::note_writer(txn, id, author, caller.pid);
+  }
+}
+
+Result<> Files::store(const Caller& caller, ObjectId id, const FlushRequest& request,
+                      bool is_release) {
+  if (streams_.is_written(id)) return streams_.flush(caller, id, request);
   const Revocations::Described described({id});
+  const bool written = request.written;
   bool check_versions = false;
   return mutations_.apply(
       caller,
@@ -18,13 +35,22 @@ Result<> Files::store(const Caller& caller, ObjectId id, bool written) {
         // A stream's window does not outlive the daemon.
         if (file == nullptr || !file->draft) return written ? Result<Record>(Error{EIO}) : Record{};
         if (!written && !Drafts::modified(txn, *file)) return Record{};
-        auto record = context_.cache.drafts().promote(txn, id);
-        if (!record) return record;
+        Writers& writers = txn.memory().writers[id];
+        // The unflushed writes are those of another open, and may be half of a change.
+        const bool is_bystander = is_release && !written && writers.count > 1;
+        if (is_bystander && file->draft->state == Draft::State::kLogged) return Record{};
+        if (written) note_writer(txn, caller, id);
+        writers.in_fsync = request.durable;
+        // A reader may still have an earlier container, whose ranges say nothing about this one.
+        const bool has_ranges = request.container == file->draft->container;
+        auto record =
+            context_.cache.drafts().promote(txn, id, has_ranges ? request.ranges : std::nullopt);
+        if (!record || record->object == ObjectId::kNone) return record;
         if (file->fate != Fate::kNamed) return Record{};
         // The last closer wins only if it was connected all along.
         const std::uint64_t era = context_.modes.era();
         const bool is_direct = mutations_.is_direct(standing_of(context_, txn, caller, *file));
-        check_versions = std::exchange(txn.memory().writers[id].era, is_direct ? era : 0) != era;
+        check_versions = std::exchange(writers.era, is_direct ? era : 0) != era;
         return record;
       },
       &check_versions);
@@ -32,19 +58,21 @@ Result<> Files::store(const Caller& caller, ObjectId id, bool written) {
 
 Result<> Files::flush(const Caller& caller, ObjectId id, const FlushRequest& request) {
   Result<> stored;
-  {
+  if (id == ObjectId::kRoot && request.durable) {
+    stored = context_.cache.update(Drafts::settle_all);
+  } else {
     const auto one_at_a_time = lock(id);
-    stored = store(caller, id, request.written);
+    stored = store(caller, id, request);
   }
   if (!request.durable) return stored;
   const Result<> synced = context_.cache.sync();
   return stored ? synced : stored;
 }
 
-Result<> Files::release(const Caller& caller, ObjectId id, bool written) {
+Result<> Files::release(const Caller& caller, ObjectId id, const FlushRequest& last) {
   const auto one_at_a_time = lock(id);
   const Revocations::Described described({id});
-  const Result<> stored = store(caller, id, written);
+  const Result<> stored = store(caller, id, last, true);
   streams_.release(id);
   const Result<> released = context_.cache.drafts().release(id);
   return stored ? released : stored;
@@ -61,7 +89,7 @@ Result<> Files::overflow(const Caller& caller, ObjectId id) {
     return is_direct && is_clear ? Result<>() : full;
   };
   if (auto can = context_.cache.with(can_stream); !can) return can;
-  if (auto stored = store(caller, id, true); !stored) return stored;
+  if (auto stored = store(caller, id, {.written = true}); !stored) return stored;
   const Revocations::Described described({id});
   return context_.cache.with([&](Transaction& txn) -> Result<> {
     if (auto can = can_stream(txn); !can) return can;
@@ -77,6 +105,7 @@ Result<> Files::overflow(const Caller& caller, ObjectId id) {
 }
 
 Result<> Files::resize(const Caller& caller, ObjectId id, const SetAttrRequest& change) {
+  if (const auto failure = context_.cache.disk_failure()) return *failure;
   const std::uint64_t size = change.size.value_or(0);
   if (!change.through_writer) {
     const auto open =
@@ -88,13 +117,15 @@ Result<> Files::resize(const Caller& caller, ObjectId id, const SetAttrRequest& 
     const auto one_at_a_time = lock(id);
     const Revocations::Described described({id});
     resized = streams_.is_written(id) ? Error{ENOSPC} : context_.cache.drafts().resize(id, size);
-    if (resized.code() == ENOSPC) {
+    if (resized) {
+      resized = context_.cache.update([&](Transaction& txn) { note_writer(txn, caller, id); });
+    } else if (resized.code() == ENOSPC) {
       resized = streams_.is_written(id) ? Result<>() : overflow(caller, id);
       if (resized) resized = streams_.resize(caller, id, size);
     }
   }
   if (change.through_writer) return resized;
-  const Result<> released = release(caller, id, false);
+  const Result<> released = release(caller, id, {});
   return resized ? released : resized;
 }
 

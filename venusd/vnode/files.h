@@ -30,7 +30,7 @@ class Files {
   Result<Window> widen(const Caller& caller, ObjectId id, ContainerId container,
                        std::uint64_t offset, std::uint64_t length, bool write);
   Result<> flush(const Caller& caller, ObjectId id, const FlushRequest& request);
-  Result<> release(const Caller& caller, ObjectId id, bool written);
+  Result<> release(const Caller& caller, ObjectId id, const FlushRequest& last);
   // As truncate(2), or as ftruncate(2) on an open that was checked.
   Result<> resize(const Caller& caller, ObjectId id, const SetAttrRequest& change);
   // Gives writers who have written nothing yet the server's latest bytes.
@@ -50,7 +50,10 @@ class Files {
   Result<Window> widen_for_reading(const Caller& caller, ObjectId id, ContainerId container,
                                    std::uint64_t offset, std::uint64_t length);
   Result<> overflow(const Caller& caller, ObjectId id);
-  Result<> store(const Caller& caller, ObjectId id, bool written);
+  Result<> store(const Caller& caller, ObjectId id, const FlushRequest& request,
+                 bool is_release = false);
+  // The next store is the caller's, if the caller has the file open for writing.
+  void note_writer(Transaction& txn, const Caller& caller, ObjectId id);
 
   const VnodeContext& context_;
   Mutations& mutations_;

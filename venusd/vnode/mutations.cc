@@ -1,7 +1,10 @@
 #include "venusd/vnode/mutations.h"
 
+#include <algorithm>
 #include <map>
 
+#include "replay/order.h"
+#include "replay/report.h"
 #include "venusd/cache/revocations.h"
 #include "venusd/cache/volatile.h"
 #include "venusd/log/log.h"
@@ -37,6 +40,27 @@ bool needs_durable_intent(Transaction& txn, const Record& record, const Object& 
                                      txn.containers().may_be_durable(object.content.container));
 }
 
+void note_change_under_locks(Transaction& txn, const Record& record) {
+  for (auto& [file, lock] : txn.memory().locked) {
+    if (file != record.object && lock.guards_work_of != record.author.uid) continue;
+    lock.changed.insert(record.object);
+    if (record.replaced != ObjectId::kNone) lock.changed.insert(record.replaced);
+  }
+}
+
+// If the server refuses a replayed store, replay takes the content to the orphanage and ends the
+// record. Only its report then tells that from success.
+Result<> check_not_orphaned(Transaction& txn, const Fid& file, Timestamp since) {
+  for (const report::Conflict& conflict : replay::conflicts(txn)) {
+    if (conflict.kind() == report::Conflict::ORPHANED && conflict.their_file() == file.file &&
+        conflict.volume() == file.volume.number && conflict.cell() == file.volume.cell &&
+        conflict.found_at() >= since.time_since_epoch().count()) {
+      return Error{EACCES, conflict.cause() + ", so it is in the orphanage. Next: afs conflicts"};
+    }
+  }
+  return {};
+}
+
 }  // namespace
 
 struct Mutations::Logged {
@@ -44,7 +68,10 @@ struct Mutations::Logged {
   Seq seq = Seq::kNone;
   Op op = Op::kStore;
   bool durable = false;
-  std::vector<ObjectId> touched;                           // The record's object first.
+  Timestamp time;
+  std::optional<Fid> fid;         // Of the record's object.
+  Error refusal;                  // For kRefused: the record is kept, and the caller gets this.
+  std::vector<ObjectId> touched;  // The record's object first.
   std::map<ObjectId, std::optional<Timestamp>> unstamped;  // For undoing a refused change.
 };
 
@@ -55,6 +82,7 @@ bool Mutations::is_direct(const Standing& standing) const {
 Result<> Mutations::check_writable(Transaction& txn, const Standing& standing,
                                    const Object& object) const {
   if (txn.volume(object.volume).info.read_only) return Error{EROFS};
+  if (const auto failure = context_.cache.disk_failure()) return *failure;
   if (context_.modes.chosen() == Mode::kConnected && standing.reach == Reach::kNoToken) {
     return no_token();
   }
@@ -75,7 +103,7 @@ Result<> Mutations::apply(const Caller& caller, const Builder& build, const bool
   if (built && logged.route == Route::kAtOnce) outcome = send_at_once(logged);
   if (built && logged.route == Route::kThroughReplay) outcome = send_through_replay(logged);
   if (built && logged.route == Route::kLater) context_.backlog.send_soon();
-  if (built && logged.route == Route::kNoToken) outcome = no_token();
+  if (built && logged.route == Route::kRefused) outcome = logged.refusal;
   if (logged.route == Route::kAtOnce) {
     const std::lock_guard lock(mutex_);
     in_flight_.erase(logged.seq);
@@ -100,19 +128,29 @@ Mutations::Logged Mutations::log(Transaction& txn, Record record, bool check_ver
   const Mode mode = context_.modes.chosen();
   const Reach reach =
       context_.modes.reach(record.author, txn.volume(object->volume).info.root.volume);
-  Logged logged{.route = Route::kHeld, .op = record.op, .touched = {record.object}};
+  Logged logged{.route = Route::kHeld,
+                .op = record.op,
+                .time = record.time,
+                .fid = txn.fid(*object),
+                .touched = {record.object}};
+  note_change_under_locks(txn, record);
   logged.unstamped = std::move(unstamped);
   for (const ObjectId id : {record.at.dir, record.to.dir, record.replaced}) {
     if (id != ObjectId::kNone && changes_names(record.op)) logged.touched.push_back(id);
   }
   if (mode == Mode::kWriteBack && reach == Reach::kOnline) logged.route = Route::kLater;
   if (mode == Mode::kConnected && reach == Reach::kNoToken && record.op == Op::kStore) {
-    logged.route = Route::kNoToken;
-    record.held = no_token();
+    logged.route = Route::kRefused;
+    record.held = logged.refusal = no_token();
   }
   if (mode == Mode::kConnected && reach == Reach::kOnline) {
     const bool waits = check_versions || replay::must_wait(txn, record);
     logged.route = waits ? Route::kThroughReplay : Route::kAtOnce;
+  }
+  // The bytes are written already, and in the log they can at least be exported.
+  if (const auto failure = context_.cache.disk_failure()) {
+    logged.route = Route::kRefused;
+    logged.refusal = *failure;
   }
   if (logged.route != Route::kAtOnce && context_.optimise_log) {
     logged.seq = replay::append_optimised(txn, std::move(record));
@@ -151,18 +189,32 @@ Result<> Mutations::send_at_once(const Logged& logged) {
   return sent;
 }
 
-Result<> Mutations::send_through_replay(const Logged& logged) {
-  if (logged.seq == Seq::kNone) return {};
+void Mutations::send_pending(ObjectId object) {
+  // Replay passes over a record that is being sent at once, so those that it needs must end first.
+  std::vector<Seq> needed;
+  (void)context_.cache.update([&](Transaction& txn) {
+    if (!txn.records_about(object).empty()) needed = replay::select_records(txn, {.under = object});
+  });
+  if (needed.empty()) return;
   {
     std::unique_lock lock(mutex_);
-    sent_.wait(lock, [&] { return in_flight_.empty() || *in_flight_.begin() >= logged.seq; });
+    sent_.wait(lock, [&] {
+      return std::ranges::none_of(needed, [&](Seq seq) { return in_flight_.contains(seq); });
+    });
   }
-  {
-    const Revocations::Described nothing({});  // Replay may do more than the reply tells.
-    context_.backlog.try_to_send(logged.touched.front());
-  }
+  const Revocations::Described nothing({});  // Replay may do more than the reply tells.
+  context_.backlog.try_to_send(object);
+}
+
+Result<> Mutations::send_through_replay(const Logged& logged) {
+  if (logged.seq == Seq::kNone) return {};
+  send_pending(logged.touched.front());
   return context_.cache.with([&](Transaction& txn) -> Result<> {
-    if (txn.record(logged.seq) == nullptr) return {};
+    if (txn.record(logged.seq) == nullptr) {
+      const bool stored_over = logged.op == Op::kStore && logged.fid;
+      return stored_over ? check_not_orphaned(txn, *logged.fid, logged.time) : Result<>();
+    }
+    if (const auto failure = context_.cache.disk_failure()) return *failure;
     bool is_held = false;
     for (const Seq seq : txn.records_about(logged.touched.front())) {
       const std::optional<Error>& held = txn.record(seq)->held;

@@ -21,15 +21,18 @@ class Mutations {
 
   // Whether a change would be on the server before its call returns.
   bool is_direct(const Standing& standing) const;
-  // Refuses what cannot be changed at all: a read-only volume, or one with no token for it now.
+  // Refuses what cannot be changed at all: a read-only volume, one with no token for it now, or
+  // anything once the cache's disk has failed.
   Result<> check_writable(Transaction& txn, const Standing& standing, const Object& object) const;
 
   // Success means that the server has the change, or that the log does. If `*check_versions` is
   // true once `build` has run, the record is replayed rather than sent as it is.
   Result<> apply(const Caller& caller, const Builder& build, const bool* check_versions = nullptr);
+  // Replays the object's records and what they depend on, if the mode sends changes at all.
+  void send_pending(ObjectId object);
 
  private:
-  enum class Route { kNowhere, kAtOnce, kThroughReplay, kLater, kHeld, kNoToken };
+  enum class Route { kNowhere, kAtOnce, kThroughReplay, kLater, kHeld, kRefused };
   struct Logged;
 
   Logged log(Transaction& txn, Record record, bool check_versions);

@@ -97,6 +97,7 @@ Result<Opened> Files::open_for_reading(const Caller& caller, ObjectId id,
 
 Result<Opened> Files::open_for_writing(const Caller& caller, ObjectId id,
                                        const OpenRequest& request, const Standing& standing) {
+  if (const auto failure = context_.cache.disk_failure()) return *failure;
   const auto one_at_a_time = lock(id);
   const bool is_direct = mutations_.is_direct(standing);
   Result<> ready = streams_.is_written(id) ? Error{ENOSPC}
@@ -138,14 +139,19 @@ Result<Opened> Files::opened(Transaction& txn, const Caller& caller, ObjectId id
   auto node = nodes_.describe(txn, caller, {id, id});
   if (!node) return node.error();
   const Object& file = *txn.find(id);
+  const Standing standing = standing_of(context_, txn, caller, file);
   Opened open{*node};
   if (file.draft) {
     open.node.container = file.draft->container;
     open.window.file = txn.memory().writers[id].file;
     if (request.write) {
-      txn.memory().writers[id].processes.insert(caller.pid);
+      Writers& writers = txn.memory().writers[id];
+      writers.processes.insert(caller.pid);
+      writers.openers[{caller.uid, caller.pag}] = standing.who.author;
+      if (request.truncate || writers.count == 1) note_writer(txn, caller, id);
       const auto end = context_.cache.drafts().reserve(txn, id, node->size);
-      open.window.write_end = end ? *end : 0;
+      // Of several users, the next to write must ask first, so that a crash finds out who did.
+      open.window.write_end = end && writers.openers.size() == 1 ? *end : 0;
     }
   } else {
     if (file.content.container == ContainerId::kNone) return Error{EAGAIN};
@@ -157,7 +163,7 @@ Result<Opened> Files::opened(Transaction& txn, const Caller& caller, ObjectId id
     txn.note_used(id);
   }
   open.reusable = open.window.read_end == Window::kEndless && open.node.lease > Duration::zero();
-  offline_uses_.opened(txn, caller, standing_of(context_, txn, caller, file), id,
+  offline_uses_.opened(txn, caller, standing, id,
                        (request.read || request.execute) && !request.truncate, request.write);
   return open;
 }
@@ -178,6 +184,7 @@ Result<Window> Files::widen(const Caller& caller, ObjectId id, ContainerId conta
   }
   const auto one_at_a_time = lock(id);
   if (!streams_.has(id, container)) {
+    if (const auto failure = context_.cache.disk_failure()) return *failure;
     auto window = context_.cache.with([&](Transaction& txn) -> Result<Window> {
       const Object* file = txn.find(id);
       if (file == nullptr || !file->draft || file->draft->container != container)
@@ -185,6 +192,7 @@ Result<Window> Files::widen(const Caller& caller, ObjectId id, ContainerId conta
       Writers& writers = txn.memory().writers[id];
       const bool maps = length == Window::kEndless;
       writers.mapped = writers.mapped || maps;
+      if (!maps) note_writer(txn, caller, id);
       const auto end = context_.cache.drafts().reserve(
           txn, id, maps ? txn.attributes(*file).size : offset + std::max<std::uint64_t>(length, 1));
       if (!end) return end.error();

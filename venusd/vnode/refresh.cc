@@ -2,33 +2,11 @@
 //
 // A program opens a file, waits for the lock, and expects to find what the last holder wrote. Its
 // draft was made at the open, so the server's later bytes are copied into it.
-#include <string>
-
 #include "venusd/cache/drafts.h"
-#include "venusd/cache/volatile.h"
-#include "venusd/tables/tables.h"
+#include "venusd/cache/promises.h"
 #include "venusd/vnode/files.h"
 
 namespace roamfs {
-namespace {
-
-bool is_untouched_draft(Transaction& txn, const Object* file) {
-  return file != nullptr && file->draft && file->file && file->fate == Fate::kNamed &&
-         !Drafts::modified(txn, *file) && !txn.has_unsent_work(*file);
-}
-
-Result<> overwrite(File& from, File& to, const Status& status) {
-  std::string block(kChunkBytes, '\0');
-  for (std::uint64_t offset = 0; offset < status.size; offset += block.size()) {
-    const auto count = from.read_at(offset, block);
-    if (!count) return count.error();
-    if (auto done = to.write_at(offset, {block.data(), *count}); !done) return done;
-  }
-  if (auto done = to.resize(status.size); !done) return done;
-  return to.set_mtime(status.mtime);
-}
-
-}  // namespace
 
 Result<> Files::refresh(const Caller& caller, ObjectId id) {
   const auto one_at_a_time = lock(id);
@@ -37,7 +15,7 @@ Result<> Files::refresh(const Caller& caller, ObjectId id) {
   std::optional<Version> known;
   auto looked = cache.update([&](Transaction& txn) {
     const Object* file = txn.find(id);
-    if (!is_untouched_draft(txn, file)) return;
+    if (!Drafts::can_refill(txn, file)) return;
     standing = standing_of(context_, txn, caller, *file);
     const bool is_promised = txn.promises().left(*standing.fid) > Duration::zero();
     if (standing.online() && !(is_promised && Fetcher::up_to_date(*file)))
@@ -56,31 +34,9 @@ Result<> Files::refresh(const Caller& caller, ObjectId id) {
   if (!latest) return latest.error();
   auto fetched = context_.foreground.read(who, *standing.fid, 0, status->size, *latest->file);
   if (fetched && fetched->version != status->version) fetched = Error{EAGAIN};
-  std::shared_ptr<File> draft;
-  auto kept = !fetched ? fetched.error() : cache.with([&](Transaction& txn) -> Result<> {
-    if (!is_untouched_draft(txn, txn.find(id))) return {};
-    if (auto room = cache.drafts().reserve(txn, id, status->size); !room) return room.error();
-    txn.tables().space.add(latest->id, status->size);
-    Object& file = txn.edit(id);
-    txn.replace_content(file, latest->id, status->size);
-    file.content_version = status->version;
-    file.draft->refilling = true;
-    draft = txn.memory().writers[id].file;
-    return {};
-  });
-  if (!kept || !draft) {
-    cache.containers().remove(latest->id);
-    return kept;
-  }
-
-  if (auto synced = cache.sync(); !synced) return synced;
-  if (auto copied = overwrite(*latest->file, *draft, *status); !copied) return copied;
-  return cache.update([&](Transaction& txn) {
-    Object& file = txn.edit(id);
-    if (file.draft)
-      file.draft = {file.draft->container, file.draft->author, {status->size, status->mtime}};
-    txn.revoke(id);
-  });
+  if (fetched) return cache.drafts().refill(id, *latest, *status);
+  cache.containers().remove(latest->id);
+  return fetched.error();
 }
 
 }  // namespace roamfs

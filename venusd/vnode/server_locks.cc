@@ -16,14 +16,17 @@ constexpr std::chrono::seconds kRetry{5};
 ServerLocks::Held ServerLocks::get(ObjectId id) {
   const std::lock_guard lock(mutex_);
   const auto found = held_.find(id);
-  return found == held_.end() ? Held{} : found->second;
+  Held held = found == held_.end() ? Held{} : found->second;
+  // A server knows no owner, so a lock that may have lapsed is left to do so: it may be another's.
+  if (context_.clock.uptime() >= held.due + 3 * kRenewal) held.granted = LockLevel::kNone;
+  return held;
 }
 
-void ServerLocks::put(ObjectId id, Held held) {
+void ServerLocks::put(ObjectId id, const Held& held) {
+  data_.set_granted(id, held.granted, held.caller.uid);
   const std::lock_guard lock(mutex_);
-  held.due = context_.clock.uptime() + (held.on_server ? kRenewal : kRetry);
   held_[id] = held;
-  if (held.level == LockLevel::kNone) held_.erase(id);
+  if (held.level == LockLevel::kNone && held.granted == LockLevel::kNone) held_.erase(id);
 }
 
 std::optional<Standing> ServerLocks::lockable(const Caller& caller, ObjectId id) {
@@ -41,25 +44,41 @@ std::optional<Standing> ServerLocks::lockable(const Caller& caller, ObjectId id)
 }
 
 Result<> ServerLocks::acquire(const Standing& standing, Held& held) {
-  held.on_server.reset();
+  held.granted = LockLevel::kNone;
   if (held.level == LockLevel::kNone) return {};
   Result<> locked = context_.foreground.lock(
       standing.who.author, *standing.fid,
       held.level == LockLevel::kShared ? LockRequest::kShared : LockRequest::kExclusive);
-  if (locked) held.on_server = standing.fid;
+  if (locked) {
+    held.granted = held.level;
+    held.on_server = *standing.fid;
+  }
+  held.due = context_.clock.uptime() + (locked ? kRenewal : kRetry);
   return remote_error::is_transient(locked.code()) ? Result<>() : locked;
 }
 
 Result<> ServerLocks::set(const Caller& caller, ObjectId id, LockLevel level) {
   const auto one_at_a_time = changing_.lock(id);
-  Held before = get(id);
-  if (before.level == level) return {};
-  Held after{caller, level};
-  // A server knows no owner, so a lock that may have lapsed is left to do so: it may be another's.
-  const bool is_live = before.on_server && context_.clock.uptime() < before.due + 3 * kRenewal;
-  if (const auto holder = is_live ? lockable(before.caller, id) : std::nullopt) {
-    (void)context_.foreground.lock(holder->who.author, *before.on_server, LockRequest::kRelease);
+  Held held = get(id);
+  if (held.level == level) return {};
+  if (level > held.level) data_.prepare(caller, id, level);
+  if (level < held.level && held.granted != LockLevel::kNone) data_.send(id);
+  if (level == held.granted || (level < held.granted && data_.is_unsent(id))) {
+    held.level = level;
+    if (level != LockLevel::kNone) held.caller = caller;
+    put(id, held);
+    return {};
   }
+  return change(id, held, caller, level);
+}
+
+// A server cannot convert a lock, so the old one is given back first.
+Result<> ServerLocks::change(ObjectId id, Held before, const Caller& caller, LockLevel level) {
+  const bool is_granted = before.granted != LockLevel::kNone;
+  if (const auto holder = is_granted ? lockable(before.caller, id) : std::nullopt) {
+    (void)context_.foreground.lock(holder->who.author, before.on_server, LockRequest::kRelease);
+  }
+  Held after{.caller = caller, .level = level, .due = context_.clock.uptime() + kRetry};
   Result<> outcome;
   if (const auto standing = lockable(caller, id)) {
     outcome = acquire(*standing, after);
@@ -74,7 +93,8 @@ void ServerLocks::tick() {
   {
     const std::lock_guard lock(mutex_);
     for (const auto& [id, held] : held_) {
-      if (held.due <= context_.clock.uptime() && renewing_.insert(id).second) due.push_back(id);
+      const bool has_work = held.due <= context_.clock.uptime() || held.granted > held.level;
+      if (has_work && renewing_.insert(id).second) due.push_back(id);
     }
   }
   for (const ObjectId id : due) {
@@ -89,18 +109,24 @@ void ServerLocks::tick() {
 void ServerLocks::renew(ObjectId id) {
   const auto one_at_a_time = changing_.lock(id);
   Held held = get(id);
-  if (held.level == LockLevel::kNone) return;
-  if (context_.clock.uptime() >= held.due + 3 * kRenewal) held.on_server.reset();
   const auto standing = lockable(held.caller, id);
-  if (!standing && held.on_server) return;
-  if (standing) {
-    const Result<> renewed =
-        held.on_server != standing->fid
-            ? Error{ENOLCK}
-            : context_.foreground.lock(standing->who.author, *standing->fid, LockRequest::kRenew);
-    if (remote_error::is_transient(renewed.code())) return;
-    if (!renewed) (void)acquire(*standing, held);
+  const bool is_granted = held.granted != LockLevel::kNone;
+  if (is_granted && !standing) return;
+  const bool is_unsent = data_.is_unsent(id);
+  if (held.granted > held.level && !is_unsent) {
+    (void)change(id, held, held.caller, held.level);
+    return;
   }
+  // A lock that no program holds is not renewed, so a stuck change cannot keep others out for long.
+  if (is_granted && (held.level == LockLevel::kNone || held.due > context_.clock.uptime())) return;
+
+  const Result<> renewed =
+      is_granted && held.on_server == standing->fid
+          ? context_.foreground.lock(standing->who.author, held.on_server, LockRequest::kRenew)
+          : Error{ENOLCK};
+  if (remote_error::is_transient(renewed.code())) return;
+  held.due = context_.clock.uptime() + (renewed ? kRenewal : kRetry);
+  if (!renewed && standing) (void)acquire(*standing, held);
   put(id, held);
 }
 

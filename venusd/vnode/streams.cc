@@ -107,7 +107,7 @@ Result<Window> Streams::widen(const Caller& caller, ObjectId id, std::uint64_t o
   Stream stream = get(id);
   Window& window = stream.window;
   if (!window.file || offset < window.begin || offset >= window.read_end) {
-    if (auto spilt = spill(caller, id, stream, false); !spilt) return spilt.error();
+    if (auto spilt = spill(caller, id, stream, {}); !spilt) return spilt.error();
     const auto asking = standing(caller, id);
     if (!asking) return asking.error();
     const auto file = context_.cache.scratch();
@@ -150,22 +150,23 @@ Result<> Streams::store(const Caller& caller, ObjectId id, Stream& stream,
   return context_.cache.update([&](Transaction& txn) { txn.learn(id, *status); });
 }
 
-Result<> Streams::spill(const Caller& caller, ObjectId id, Stream& stream, bool written) {
+Result<> Streams::spill(const Caller& caller, ObjectId id, Stream& stream,
+                        const FlushRequest& request) {
   const Window& window = stream.window;
   if (stream.writers == 0) return {};
   const auto state = window.file->state();
   if (!state) return state.error();
-  if (*state == stream.stored && !(written && window.write_end != 0)) return {};
+  if (*state == stream.stored && !(request.written && window.write_end != 0)) return {};
   const std::uint64_t end = std::min(window.read_end, state->size);
   const std::uint64_t begin = std::min(window.begin, end);
-  return store(caller, id, stream, {begin, end - begin, state->size});
+  return store(caller, id, stream, {begin, end - begin, state->size, request.durable});
 }
 
 Result<> Streams::resize(const Caller& caller, ObjectId id, std::uint64_t size) {
   Stream stream = get(id);
-  if (auto spilt = spill(caller, id, stream, false); !spilt) return spilt;
+  if (auto spilt = spill(caller, id, stream, {}); !spilt) return spilt;
   if (auto sized = stream.window.file->resize(size); !sized) return sized;
-  return store(caller, id, stream, {size, 0, size});
+  return store(caller, id, stream, {size, 0, size, false});
 }
 
 Result<> Streams::set_mtime(ObjectId id, Timestamp mtime) {
@@ -177,9 +178,9 @@ Result<> Streams::set_mtime(ObjectId id, Timestamp mtime) {
   return stream.window.file->set_mtime(mtime);
 }
 
-Result<> Streams::flush(const Caller& caller, ObjectId id, bool written) {
+Result<> Streams::flush(const Caller& caller, ObjectId id, const FlushRequest& request) {
   Stream stream = get(id);
-  return spill(caller, id, stream, written);
+  return spill(caller, id, stream, request);
 }
 
 void Streams::release(ObjectId id) {

@@ -33,7 +33,7 @@ class Streams {
                        std::uint64_t length, bool write);
   Result<> resize(const Caller& caller, ObjectId id, std::uint64_t size);
   Result<> set_mtime(ObjectId id, Timestamp mtime);
-  Result<> flush(const Caller& caller, ObjectId id, bool written);
+  Result<> flush(const Caller& caller, ObjectId id, const FlushRequest& request);
   void release(ObjectId id);
 
  private:
@@ -50,7 +50,7 @@ class Streams {
   Stream get(ObjectId id);
   void put(ObjectId id, Stream stream);
   Result<> store(const Caller& caller, ObjectId id, Stream& stream, const StoreRange& range);
-  Result<> spill(const Caller& caller, ObjectId id, Stream& stream, bool written);
+  Result<> spill(const Caller& caller, ObjectId id, Stream& stream, const FlushRequest& request);
 
   const VnodeContext& context_;
   std::mutex mutex_;

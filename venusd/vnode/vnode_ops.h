@@ -9,6 +9,7 @@
 #include <string>
 #include <vector>
 
+#include "roamfs/byte_ranges.h"
 #include "roamfs/clock.h"
 #include "roamfs/file.h"
 #include "roamfs/ids.h"
@@ -103,8 +104,14 @@ struct SetAttrRequest {
 };
 
 struct FlushRequest {
-  bool written = false;  // Bytes were, or through a mapping may have been, written since the last.
+  // The caller wrote bytes since the last flush, or may have through a mapping.
+  bool written = false;
   bool durable = false;  // fsync(2).
+  // If the front end knows them: all that any open has written to `container` since the last flush
+  // with `written` succeeded. If a write ends during the flush, the front end reports its range
+  // again with the next, and gives the container a new mtime, by which a crash would find it.
+  std::optional<ByteRanges> ranges;
+  ContainerId container = ContainerId::kNone;
 };
 
 struct DirEntry {
@@ -168,14 +175,17 @@ class VnodeOps {
   // one window over the whole file: ask with offset 0 and length kEndless.
   virtual Result<Window> widen(const Caller& caller, ObjectId id, ContainerId container,
                                std::uint64_t offset, std::uint64_t length, bool write) = 0;
-  // close(2) or fsync(2), with the caller that opened. Its error is the program's. It may be left
-  // out for a close if nothing was written or truncated. A durable flush takes any object.
+  // close(2) or fsync(2), as the caller that wrote. Its error is the program's. It may be left
+  // out for a close if nothing was written or truncated. A durable flush takes any object, and on
+  // the root it is sync(2), which covers what has been written to every open file.
   virtual Result<Node> flush(const Caller& caller, ObjectId id, const FlushRequest& request) = 0;
   // Ends one open for writing, after a last flush. Opens for reading need no end.
-  virtual Result<Node> release(const Caller& caller, ObjectId id, bool written) = 0;
+  virtual Result<Node> release(const Caller& caller, ObjectId id, const FlushRequest& last) = 0;
 
   // Sets the whole-file lock that this machine holds on the server: the strongest that any local
   // process has. Never waits for another holder: EAGAIN. Offline it always succeeds.
+  // Before lowering it, flush what was written. While raising it, let no one write to the file,
+  // since its bytes may be replaced with the last holder's.
   virtual Result<> set_lock(const Caller& caller, ObjectId id, LockLevel level) = 0;
 
   // These were used without asking. It decides what is evicted last.

@@ -114,15 +114,15 @@ Result<Node> Vnodes::flush(const Caller& caller, ObjectId id, const FlushRequest
   return nodes_.describe(caller, {id, *real});
 }
 
-Result<Node> Vnodes::release(const Caller& caller, ObjectId id, bool written) {
-  if (auto released = files_.release(caller, id, written); !released) return released.error();
+Result<Node> Vnodes::release(const Caller& caller, ObjectId id, const FlushRequest& last) {
+  if (auto released = files_.release(caller, id, last); !released) return released.error();
   return nodes_.describe(caller, {id, id});
 }
 
 Result<> Vnodes::set_lock(const Caller& caller, ObjectId id, LockLevel level) {
   const LockLevel before = locks_.level(id);
   // The next holder must find what this one wrote. An error here comes again at the close.
-  if (before == LockLevel::kExclusive && level != before) (void)files_.flush(caller, id, {});
+  if (level < before) (void)files_.flush(caller, id, {});
   if (auto set = locks_.set(caller, id, level); !set || level <= before) return set;
   Result<> refreshed = files_.refresh(caller, id);
   if (!refreshed) (void)locks_.set(caller, id, before);

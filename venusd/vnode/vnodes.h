@@ -40,7 +40,7 @@ class Vnodes final : public VnodeOps {
   Result<Window> widen(const Caller& caller, ObjectId id, ContainerId container,
                        std::uint64_t offset, std::uint64_t length, bool write) override;
   Result<Node> flush(const Caller& caller, ObjectId id, const FlushRequest& request) override;
-  Result<Node> release(const Caller& caller, ObjectId id, bool written) override;
+  Result<Node> release(const Caller& caller, ObjectId id, const FlushRequest& last) override;
   Result<> set_lock(const Caller& caller, ObjectId id, LockLevel level) override;
 
   void note_used(std::span<const ObjectId> objects) override;
@@ -52,7 +52,7 @@ class Vnodes final : public VnodeOps {
   const VnodeContext context_;
   Streams streams_{context_};
   Mutations mutations_{context_};
-  ServerLocks locks_{context_};
+  ServerLocks locks_{context_, mutations_};
   Nodes nodes_{context_, streams_};
   OfflineUses offline_uses_;
   Lookups lookups_{context_, nodes_, offline_uses_};

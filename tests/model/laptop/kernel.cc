@@ -11,21 +11,29 @@ struct OpenFile::Shared {
   Window window;  // Its file is null after a reboot.
   std::uint32_t writers = 0;
   bool nameless = false;
+  // What any open has changed since the last flush, and who did so last.
+  ByteRanges written;
+  bool truncated = false;
+  Caller last_writer;
 };
 
 OpenFile::OpenFile(Kernel& kernel, const Caller& caller, std::shared_ptr<Shared> shared,
                    bool writer, bool truncated)
-    : kernel_(kernel),
-      caller_(caller),
-      shared_(std::move(shared)),
-      writer_(writer),
-      truncated_(truncated) {}
+    : kernel_(kernel), caller_(caller), shared_(std::move(shared)), writer_(writer) {
+  if (truncated) note_change().truncated = true;
+}
 
 OpenFile::~OpenFile() {
   if (shared_) static_cast<void>(close());
 }
 
 ObjectId OpenFile::id() const { return shared_->id; }
+
+OpenFile::Shared& OpenFile::note_change() {
+  has_changed_it_ = true;
+  shared_->last_writer = caller_;
+  return *shared_;
+}
 
 Result<> OpenFile::cover(std::uint64_t offset, std::uint64_t length, bool write) {
   const Window& window = shared_->window;
@@ -60,7 +68,7 @@ Result<> OpenFile::write(std::uint64_t offset, std::string_view bytes) {
   while (!bytes.empty()) {
     if (auto covered = cover(offset, bytes.size(), true); !covered) return covered;
     const std::string_view part = bytes.substr(0, shared_->window.write_end - offset);
-    written_ = true;
+    note_change().written.add({offset, offset + part.size()});
     if (auto wrote = shared_->window.file->write_at(offset, part); !wrote) return wrote;
     offset += part.size();
     bytes.remove_prefix(part.size());
@@ -80,23 +88,43 @@ Result<> OpenFile::truncate(std::uint64_t size) {
   if (!writer_) return Error{EINVAL};
   const std::lock_guard lock(kernel_.opens_mutex_);
   if (!shared_->window.file || kernel_.vnodes_ == nullptr) return Error{EIO};
-  truncated_ = true;
+  note_change().truncated = true;
   const SetAttrRequest change{.size = size, .through_writer = true, .in_use = shared_->container};
   return kernel_.vnodes_->setattr(caller_, id(), change).outcome();
 }
 
-Result<> OpenFile::flush(bool durable) {
+Result<> OpenFile::flush(Flush cause) {
   std::unique_lock lock(kernel_.opens_mutex_);
   if (!shared_->window.file || kernel_.vnodes_ == nullptr) return Error{EIO};
+  if (cause == Flush::kClose && !has_changed_it_) return {};
+  const ByteRanges written = std::exchange(shared_->written, {});
+  const bool truncated = std::exchange(shared_->truncated, false);
+  FlushRequest request{.written = truncated || !written.empty(),
+                       .durable = cause == Flush::kFsync,
+                       .container = shared_->container};
+  if (kernel_.reports_ranges) request.ranges = written;
+  const Caller writer = request.written && !has_changed_it_ ? shared_->last_writer : caller_;
   lock.unlock();
-  if (!std::exchange(truncated_, false) && !written_ && !durable) return {};
-  return kernel_.vnodes_->flush(caller_, id(), {std::exchange(written_, false), durable}).outcome();
+  if (!request.written && !request.durable) return {};
+  Result<> flushed = kernel_.vnodes_->flush(writer, id(), request).outcome();
+  lock.lock();
+  if (!flushed) shared_->written.add_all(written);
+  return flushed;
 }
 
-Result<> OpenFile::fsync() { return flush(true); }
+Result<> OpenFile::fsync() { return flush(Flush::kFsync); }
+
+Result<> OpenFile::lock(LockLevel level) {
+  if (!shared_->window.file || kernel_.vnodes_ == nullptr) return Error{EIO};
+  // If this fails, the close tries again and reports it.
+  if (has_lock_ && level != LockLevel::kExclusive) static_cast<void>(flush(Flush::kUnlock));
+  Result<> set = kernel_.vnodes_->set_lock(caller_, id(), level);
+  if (set) has_lock_ = level != LockLevel::kNone;
+  return set;
+}
 
 Result<> OpenFile::close() {
-  auto flushed = flush(false);
+  auto flushed = flush(Flush::kClose);
   std::unique_lock lock(kernel_.opens_mutex_);
   const ObjectId object = id();
   const bool attached = shared_->window.file && kernel_.vnodes_ != nullptr;
@@ -105,7 +133,10 @@ Result<> OpenFile::close() {
   shared_.reset();
   lock.unlock();
   // No program hears the result of a release.
-  if (attached && writer_) static_cast<void>(kernel_.vnodes_->release(caller_, object, false));
+  if (attached && writer_) static_cast<void>(kernel_.vnodes_->release(caller_, object, {}));
+  if (attached && has_lock_) {
+    static_cast<void>(kernel_.vnodes_->set_lock(caller_, object, LockLevel::kNone));
+  }
   if (attached && last_of_nameless) kernel_.vnodes_->forget(object);
   return flushed;
 }

@@ -29,18 +29,23 @@ class OpenFile {
   Result<> append(std::string_view bytes);
   Result<> truncate(std::uint64_t size);
   Result<> fsync();
+  // As flock(2) with LOCK_NB, which the close ends. Only one open of a file may use it at a time.
+  Result<> lock(LockLevel level);
   Result<> close();
 
  private:
+  enum class Flush { kClose, kFsync, kUnlock };
+
   Result<> cover(std::uint64_t offset, std::uint64_t length, bool write);
-  Result<> flush(bool durable);
+  Shared& note_change();
+  Result<> flush(Flush cause);
 
   Kernel& kernel_;
   Caller caller_;
   std::shared_ptr<Shared> shared_;  // Null once closed.
   bool writer_;
-  bool truncated_;
-  bool written_ = false;
+  bool has_changed_it_ = false;
+  bool has_lock_ = false;
 };
 
 // It keeps no names and no attributes, so every operation reaches the core. Thread-safe, but for
@@ -64,6 +69,9 @@ class Kernel final : public Revoker {
   std::vector<ObjectId> take_revoked();
   void revoke(std::span<const ObjectId> objects) override;
   void revoke_all() override;
+
+  // If false, flushes do not say which ranges were written, as for a file that is mapped.
+  bool reports_ranges = true;
 
  private:
   friend class OpenFile;
