@@ -98,7 +98,8 @@ Result<Renamed> Calls::rename(const Site& from, const Site& to, Entry moved) {
 }
 
 Result<Status> Calls::store(std::uint64_t file, const Snapshot& content, const AttrChange& attrs) {
-  return remote_.store(who_, fid(file), *content.file, {.length = content.size}, attrs);
+  return remote_.store(who_, fid(file), *content.file,
+                       {.length = content.size, .durable = content.durable}, attrs);
 }
 
 void Calls::observed(const Site& site, Entry entry) {

@@ -51,7 +51,9 @@ Result<> stage(Job& job, const Site& site, const Status& file) {
 Result<> store_over(Job& job, const Site& site, const Status& file) {
   const auto dir = job.survey().status(job.calls.asker(), job.calls.fid(site.dir));
   if (!dir) return dir.error();
-  if (job.may_stage && can_stage(file, *dir)) return stage(job, site, file);
+  const Result<Snapshot> content = job.content();
+  if (!content) return content.error();
+  if (job.may_stage && !content->in_place && can_stage(file, *dir)) return stage(job, site, file);
   return overwrite(job, site, file.version);
 }
 

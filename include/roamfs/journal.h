@@ -103,6 +103,8 @@ class Ledger {
   virtual void learn(ObjectId object, const Status& status) = 0;
   // The server holds `snapshot` as `version`, which later edits start from.
   virtual void content_sent(ObjectId object, const Snapshot& snapshot, const Version& version) = 0;
+  // `version` is the one that the object's unsent changes apply to, with some of them stored.
+  virtual void content_partly_sent(ObjectId object, const Version& version) = 0;
   // True if nothing was written to the object since, and no one has it open for writing.
   virtual bool is_current(ObjectId object, const Snapshot& snapshot) = 0;
   // One step of a directory's version was ours and did `edits`; `after` is from its reply. Steps

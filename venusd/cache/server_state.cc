@@ -178,6 +178,11 @@ void Transaction::content_sent(ObjectId object, const Snapshot& snapshot, const 
   revoke(object);
 }
 
+void Transaction::content_partly_sent(ObjectId object, const Version& version) {
+  const Object* file = find(object);
+  if (file != nullptr && file->content.edited()) edit(object).content.partly_sent = version;
+}
+
 bool Transaction::is_current(ObjectId object, const Snapshot& snapshot) {
   const Object* file = find(object);
   return file != nullptr && !file->draft && file->content.edits == snapshot.serial;

@@ -56,6 +56,7 @@ class Transaction final : public Ledger {
   void bind(ObjectId object, const Fid& fid) override;
   void learn(ObjectId object, const Status& status) override;
   void content_sent(ObjectId object, const Snapshot& snapshot, const Version& version) override;
+  void content_partly_sent(ObjectId object, const Version& version) override;
   bool is_current(ObjectId object, const Snapshot& snapshot) override;
   void directory_changed(ObjectId dir, const std::optional<Status>& after,
                          const std::vector<EntryEdit>& edits) override;

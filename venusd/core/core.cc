@@ -74,6 +74,11 @@ Result<> Core::close() {
 Result<> Core::tick() {
   const Result<> counted = parts_->vnodes.tick();
   const Result<> synced = parts_->cache->tick();
+  if (parts_->cache->take_sweep()) {
+    // If it fails, the strays only take room until the next start.
+    parts_->tasks.post(
+        [&parts = *parts_] { (void)parts.cache->sweep([&] { return parts.tasks.stopping(); }); });
+  }
   parts_->news.tick();
   parts_->connectivity.tick();
   return synced ? counted : synced;
