@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Regular files: open, I/O and close.
+ * Regular files: open and I/O. flush.c has fsync and close.
  *
  * I/O calls the container's own methods. The rights that count were checked at open, and the
  * caller has none to the cache, so the VFS's checks are not repeated on the container.
@@ -32,45 +32,11 @@ int roamfs_file_begin(struct inode *inode, struct roamfs_file *rf, struct roamfs
 	       roamfs_content_open(inode, rf, call);
 }
 
-static bool roamfs_take_written(struct roamfs_file *rf)
-{
-	return test_and_clear_bit(ROAMFS_WRITTEN, &rf->flags) ||
-	       test_bit(ROAMFS_MAPPED, &rf->flags);
-}
-
-/* Tells the daemon that a writer is done. @inode is NULL if the open got none. */
-static int roamfs_end_writer(struct roamfs_session *session, struct inode *inode,
-			     struct roamfs_file *rf, u32 flags)
-{
-	struct roamfs_call call = {
-		.request = {
-			.op = ROAMFS_OP_RELEASE,
-			.flags = flags | (roamfs_take_written(rf) ? ROAMFS_F_WRITTEN : 0),
-			.caller = rf->opener,
-			.id = rf->id,
-		},
-		.writer = rf,
-	};
-	int err = roamfs_upcall(session, &call);
-
-	clear_bit(ROAMFS_WRITER, &rf->flags);
-	if (!rf->content)
-		return err;
-	if (err)
-		roamfs_revoke_inode(inode);
-	else
-		roamfs_update(inode, &call.reply.node, &call, ROAMFS_CHANGED);
-	spin_lock(&ROAMFS_I(inode)->lock);
-	ROAMFS_I(inode)->writers--;
-	spin_unlock(&ROAMFS_I(inode)->lock);
-	return err;
-}
-
 /* Undoes as much of an open as was done, and frees @rf. */
 void roamfs_file_end(struct roamfs_session *session, struct inode *inode, struct roamfs_file *rf)
 {
 	if (test_bit(ROAMFS_WRITER, &rf->flags))
-		roamfs_end_writer(session, inode, rf, 0);
+		roamfs_end_writer(session, inode, rf, false);
 	if (rf->content)
 		roamfs_content_close(inode, rf);
 	kfree(rf);
@@ -83,6 +49,11 @@ static noinline int roamfs_open_cold(struct inode *inode, struct roamfs_file *rf
 
 	if (err)
 		return err;
+	/* Two threads may come to finish one open. */
+	if (rf->content || test_bit(ROAMFS_WRITER, &rf->flags)) {
+		roamfs_end_turn(inode);
+		return rf->content ? 0 : -EIO;
+	}
 	call.request.flags = flags;
 	call.request.container = roamfs_content_in_use(inode, flags & ROAMFS_F_WRITE);
 	call.writer = rf;
@@ -90,6 +61,26 @@ static noinline int roamfs_open_cold(struct inode *inode, struct roamfs_file *rf
 	roamfs_end_turn(inode);
 	roamfs_reply_free(&call.reply);
 	return err;
+}
+
+static u32 roamfs_writer_flags(const struct file *file)
+{
+	return ROAMFS_F_WRITE | (file->f_mode & FMODE_READ ? ROAMFS_F_READ : 0);
+}
+
+/*
+ * A security module may refuse the truncation of an O_TRUNC open after ->open() has returned. So
+ * such an open asks nothing of the daemon until the VFS does truncate, which calls this with
+ * @truncate. Only the kernel itself can use the file before that, and then finds it as it was.
+ */
+int roamfs_finish_open(struct file *file, bool truncate)
+{
+	struct roamfs_file *rf = file->private_data;
+
+	if (likely(READ_ONCE(rf->content)))
+		return 0;
+	return roamfs_open_cold(file_inode(file), rf,
+				roamfs_writer_flags(file) | (truncate ? ROAMFS_F_TRUNCATE : 0));
 }
 
 /* This is where an open's rights are checked: roamfs_permission() leaves them to it. */
@@ -108,8 +99,9 @@ static int roamfs_open(struct inode *inode, struct file *file)
 	file->f_mode |= FMODE_CAN_ODIRECT;
 
 	if (file->f_mode & FMODE_WRITE) {
-		flags = ROAMFS_F_WRITE | (file->f_mode & FMODE_READ ? ROAMFS_F_READ : 0) |
-			(file->f_flags & O_TRUNC ? ROAMFS_F_TRUNCATE : 0);
+		if (file->f_flags & O_TRUNC)
+			return 0;
+		flags = roamfs_writer_flags(file);
 	} else if (roamfs_granted(inode, &may) && (may & wanted) &&
 		   roamfs_content_share(inode, rf)) {
 		roamfs_note_used(inode);
@@ -150,8 +142,8 @@ static ssize_t roamfs_transfer(struct roamfs_window *window, loff_t pos, struct 
 
 static ssize_t roamfs_read_iter(struct kiocb *iocb, struct iov_iter *to)
 {
-	ssize_t total = 0, done = 0;
-	bool more = true;
+	ssize_t total = 0, done = roamfs_finish_open(iocb->ki_filp, false);
+	bool more = !done;
 
 	while (more && iov_iter_count(to)) {
 		struct roamfs_window *window;
@@ -210,7 +202,6 @@ static int roamfs_content_moved(struct file *file, const struct roamfs_window *u
 /* With the inode locked. */
 static ssize_t roamfs_write_at(struct file *file, loff_t pos, struct iov_iter *from)
 {
-	struct roamfs_file *rf = file->private_data;
 	ssize_t total = 0, done = 0;
 	bool more = true;
 
@@ -223,7 +214,7 @@ static ssize_t roamfs_write_at(struct file *file, loff_t pos, struct iov_iter *f
 			return total ?: PTR_ERR(window);
 		done = roamfs_transfer(window, pos, from, true);
 		if (done > 0) {
-			set_bit(ROAMFS_WRITTEN, &rf->flags);
+			roamfs_note_write(file, pos, done);
 			moved = roamfs_content_moved(file, window);
 		}
 		more = moved > 0 || (done > 0 && pos + done == window->write_end);
@@ -244,8 +235,10 @@ static ssize_t roamfs_write_iter(struct kiocb *iocb, struct iov_iter *from)
 {
 	struct file *file = iocb->ki_filp;
 	struct inode *inode = file_inode(file);
-	ssize_t done;
+	ssize_t done = roamfs_finish_open(file, false);
 
+	if (done)
+		return done;
 	if (down_write_killable(&inode->i_rwsem))
 		return -EINTR;
 	if (iocb->ki_flags & IOCB_APPEND)
@@ -265,69 +258,12 @@ static ssize_t roamfs_write_iter(struct kiocb *iocb, struct iov_iter *from)
 static loff_t roamfs_llseek(struct file *file, loff_t offset, int whence)
 {
 	bool from_size = whence != SEEK_SET && whence != SEEK_CUR;
+	int err = roamfs_finish_open(file, false);
 
+	if (err)
+		return err;
 	return generic_file_llseek_size(file, offset, whence, ROAMFS_ENDLESS,
 					from_size ? roamfs_size(file) : 0);
-}
-
-/* Has the daemon store the file. Without ROAMFS_F_DURABLE, only if this open changed it. */
-int roamfs_store(struct file *file, u32 flags)
-{
-	struct roamfs_file *rf = file->private_data;
-	struct inode *inode = file_inode(file);
-	bool resized = test_and_clear_bit(ROAMFS_RESIZED, &rf->flags);
-	bool written = roamfs_take_written(rf);
-	struct roamfs_call call = {
-		.request = {
-			.op = ROAMFS_OP_FLUSH,
-			.flags = flags | (written ? ROAMFS_F_WRITTEN : 0),
-			.caller = rf->opener,
-			.id = inode->i_ino,
-		},
-	};
-	int err;
-
-	if (!call.request.flags && !resized)
-		return 0;
-	err = roamfs_upcall(ROAMFS_I(inode)->session, &call);
-	if (!err)
-		return roamfs_update(inode, &call.reply.node, &call, ROAMFS_CHANGED);
-	if (resized)
-		set_bit(ROAMFS_RESIZED, &rf->flags);
-	if (written)
-		set_bit(ROAMFS_WRITTEN, &rf->flags);
-	return err;
-}
-
-static int roamfs_fsync(struct file *file, loff_t start, loff_t end, int datasync)
-{
-	struct roamfs_file *rf = file->private_data;
-	unsigned int writers = READ_ONCE(ROAMFS_I(file_inode(file))->writers);
-	/* It covers what other opens wrote, too. */
-	bool others = writers > test_bit(ROAMFS_WRITER, &rf->flags);
-
-	return roamfs_store(file, ROAMFS_F_DURABLE | (others ? ROAMFS_F_WRITTEN : 0));
-}
-
-static int roamfs_flush(struct file *file, fl_owner_t owner)
-{
-	struct roamfs_file *rf = file->private_data;
-	struct inode *inode = file_inode(file);
-	bool written;
-
-	if (!test_bit(ROAMFS_WRITER, &rf->flags))
-		return 0;
-	written = rf->flags & (BIT(ROAMFS_WRITTEN) | BIT(ROAMFS_MAPPED));
-
-	/* The last close: nothing can write any more, so one upcall stores and releases. */
-	if (file_count(file) == 1) {
-		bool changed = test_and_clear_bit(ROAMFS_RESIZED, &rf->flags) || written;
-
-		return roamfs_end_writer(ROAMFS_I(inode)->session, inode, rf,
-					 changed ? ROAMFS_F_FLUSH : 0);
-	}
-	/* A shell opens with O_TRUNC, dups and closes. Do not store an empty file for that. */
-	return written ? roamfs_store(file, 0) : 0;
 }
 
 static int roamfs_release(struct inode *inode, struct file *file)

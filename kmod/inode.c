@@ -125,9 +125,13 @@ int roamfs_setattr(struct roamfs_idmap *idmap, struct dentry *dentry, struct iat
 
 	if (resize && (attr->ia_valid & ATTR_FILE) && (attr->ia_file->f_mode & FMODE_WRITE))
 		writer = attr->ia_file->private_data;
-	/* O_TRUNC, which the open has done. */
-	if (writer && (attr->ia_valid & ATTR_OPEN))
-		return 0;
+	if (writer && !READ_ONCE(writer->content)) {
+		bool is_o_trunc = attr->ia_valid & ATTR_OPEN;
+
+		err = roamfs_finish_open(attr->ia_file, is_o_trunc);
+		if (err || is_o_trunc)
+			return err;
+	}
 	roamfs_pack_attributes(attr, &call.request);
 	if (!call.request.flags)
 		return 0;

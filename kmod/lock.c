@@ -61,7 +61,7 @@ static int roamfs_settle(struct file *file)
 		return 0;
 
 	/* The next holder must find what was written under the lock. close() reports a failure. */
-	if (level < ri->lock_level && test_bit(ROAMFS_WRITER, &rf->flags))
+	if (level < ri->lock_level)
 		roamfs_store(file, 0);
 	err = roamfs_upcall(ri->session, &call);
 	/* A killed caller's request is still carried out, and its lock must be given back. */
@@ -70,14 +70,20 @@ static int roamfs_settle(struct file *file)
 	return err;
 }
 
-/* Makes sure of @level on the server. If that succeeds, lock_wanted counts the caller. */
+/*
+ * Makes sure of @level on the server. If that succeeds, lock_wanted counts the caller. The daemon
+ * may copy what the last holder wrote into the container, so no one may write meanwhile.
+ */
 static int roamfs_want(struct file *file, enum roamfs_lock_level level)
 {
 	struct roamfs_inode *ri = ROAMFS_I(file_inode(file));
-	int err = roamfs_take_turn(&ri->vfs);
+	int err;
 
+	if (down_read_killable(&ri->vfs.i_rwsem))
+		return -EINTR;
+	err = roamfs_take_turn(&ri->vfs);
 	if (err)
-		return err;
+		goto unlock;
 	atomic_inc(&ri->lock_wanted[level]);
 	err = roamfs_settle(file);
 	if (err) {
@@ -85,6 +91,8 @@ static int roamfs_want(struct file *file, enum roamfs_lock_level level)
 		roamfs_settle(file);
 	}
 	roamfs_end_turn(&ri->vfs);
+unlock:
+	inode_unlock_shared(&ri->vfs);
 	return err;
 }
 

@@ -10,7 +10,7 @@
 
 /* Shared by the areas that one mmap() becomes through splits and forks. */
 struct roamfs_mapping {
-	struct vm_operations_struct ops;	/* The container's, but for open and close. */
+	struct vm_operations_struct ops;	/* The container's, but for the three below. */
 	const struct vm_operations_struct *inner;
 	struct file *file;
 	refcount_t areas;
@@ -43,15 +43,28 @@ static void roamfs_vm_close(struct vm_area_struct *vma)
 	}
 }
 
+/* A shared mapping counts as written only once it can be. */
+static int roamfs_vm_mprotect(struct vm_area_struct *vma, unsigned long start, unsigned long end,
+			      unsigned long flags)
+{
+	struct roamfs_mapping *mapping = roamfs_mapping_of(vma);
+	int err = mapping->inner->mprotect ? mapping->inner->mprotect(vma, start, end, flags) : 0;
+
+	if (!err && (flags & VM_SHARED) && (flags & VM_WRITE))
+		roamfs_note_mapping(mapping->file);
+	return err;
+}
+
 int roamfs_mmap(struct file *file, struct vm_area_struct *vma)
 {
 	/* VM_SHARED is only set where the mapping may write, now or after mprotect(). */
 	bool write = vma->vm_flags & VM_SHARED;
-	struct roamfs_file *rf = file->private_data;
 	struct roamfs_mapping *mapping;
 	struct roamfs_window *window;
-	int err;
+	int err = roamfs_finish_open(file, false);
 
+	if (err)
+		return err;
 	mapping = kmalloc(sizeof(*mapping), GFP_KERNEL_ACCOUNT);
 	if (!mapping)
 		return -ENOMEM;
@@ -76,10 +89,11 @@ int roamfs_mmap(struct file *file, struct vm_area_struct *vma)
 	mapping->ops = *vma->vm_ops;
 	mapping->ops.open = roamfs_vm_open;
 	mapping->ops.close = roamfs_vm_close;
+	mapping->ops.mprotect = roamfs_vm_mprotect;
 	mapping->file = get_file(file);
 	refcount_set(&mapping->areas, 1);
 	vma->vm_ops = &mapping->ops;
-	if (write)
-		set_bit(ROAMFS_MAPPED, &rf->flags);
+	if (write && (vma->vm_flags & VM_WRITE))
+		roamfs_note_mapping(file);
 	return 0;
 }

@@ -26,6 +26,7 @@
 #include "compat.h"
 
 #define ROAMFS_GRANTS		4
+#define ROAMFS_RANGES		8
 #define ROAMFS_REVOKED_BITS	10
 #define ROAMFS_USED_BATCH	512
 
@@ -86,6 +87,18 @@ struct roamfs_content {
 	struct roamfs_window *window;
 };
 
+/* What the writers of a file have done that the daemon has not stored. See flush.c. */
+struct roamfs_changes {
+	u64 serial;			/* Counts writes. */
+	u64 container;
+	struct roamfs_caller writer;	/* The opener of the last to write. */
+	struct pid *process;		/* The last to write; a reference. */
+	unsigned int mappers;		/* Opens that have ROAMFS_MAPPED. */
+	bool mapped;			/* The ranges are not all that may have been written. */
+	unsigned int count;
+	struct roamfs_range ranges[ROAMFS_RANGES + 1];	/* One is spare, for inserting. */
+};
+
 struct roamfs_listing;
 
 struct roamfs_inode {
@@ -108,6 +121,7 @@ struct roamfs_inode {
 	u64 content_stamp;
 	unsigned int opens;
 	unsigned int writers;
+	struct roamfs_changes changes;
 	unsigned int used_batch;
 	struct roamfs_listing *listing;
 	struct roamfs_lease listing_lease;
@@ -124,14 +138,14 @@ struct roamfs_inode {
 
 enum {
 	ROAMFS_WRITER,		/* The daemon counts it, and awaits its release. */
-	ROAMFS_WRITTEN,		/* Since the last flush. */
+	ROAMFS_WRITTEN,		/* Has written, so its close stores the file's changes. */
 	ROAMFS_RESIZED,		/* Made or truncated since the last flush. */
-	ROAMFS_MAPPED,		/* Has had a shared mapping that could write. */
+	ROAMFS_MAPPED,		/* Has had a shared mapping with write access. */
 };
 
 /* An open regular file. */
 struct roamfs_file {
-	struct roamfs_content *content;
+	struct roamfs_content *content;	/* NULL until roamfs_finish_open(), after O_TRUNC. */
 	unsigned long flags;
 	struct roamfs_caller opener;
 	u64 id;				/* These two are for session->writers, under its lock. */
@@ -156,6 +170,7 @@ struct roamfs_call {
 	struct roamfs_request request;
 	struct qstr name, data;
 	struct roamfs_file *writer;	/* The open for writing that it may begin, or ends. */
+	struct pid *process;		/* If set, the request names it in place of the caller. */
 	bool impatient;			/* Do not wait for a daemon to come. */
 
 	u64 stamp;
@@ -237,7 +252,16 @@ extern const struct file_operations roamfs_file_operations;
 struct roamfs_file *roamfs_file_new(void);
 int roamfs_file_begin(struct inode *inode, struct roamfs_file *rf, struct roamfs_call *call);
 void roamfs_file_end(struct roamfs_session *session, struct inode *inode, struct roamfs_file *rf);
+int roamfs_finish_open(struct file *file, bool truncate);
+
+/* flush.c */
+void roamfs_note_write(struct file *file, loff_t pos, size_t count);
+void roamfs_note_mapping(struct file *file);
 int roamfs_store(struct file *file, u32 flags);
+int roamfs_end_writer(struct roamfs_session *session, struct inode *inode, struct roamfs_file *rf,
+		      bool reporting);
+int roamfs_fsync(struct file *file, loff_t start, loff_t end, int datasync);
+int roamfs_flush(struct file *file, fl_owner_t owner);
 
 /* inode.c */
 struct inode *roamfs_iget(struct super_block *sb, const struct roamfs_node *node);

@@ -75,6 +75,19 @@ static int roamfs_statfs(struct dentry *dentry, struct kstatfs *stat)
 	return 0;
 }
 
+/* The daemon commits its log. An unmount does not ask, since the daemon may be the one unmounting. */
+static int roamfs_sync_fs(struct super_block *sb, int wait)
+{
+	ROAMFS_CALL(call, ROAMFS_OP_FLUSH, ROAMFS_ROOT_ID);
+	struct roamfs_session *session = sb->s_fs_info;
+
+	if (!wait || READ_ONCE(session->sb) != sb)
+		return 0;
+	call.request.flags = ROAMFS_F_DURABLE;
+	call.impatient = true;
+	return roamfs_upcall(session, &call);
+}
+
 static int roamfs_show_options(struct seq_file *out, struct dentry *root)
 {
 	seq_printf(out, ",cache=%llu", ROAMFS_I(d_inode(root))->session->cache);
@@ -86,6 +99,7 @@ static const struct super_operations roamfs_super_operations = {
 	.free_inode	= roamfs_free_inode,
 	.evict_inode	= roamfs_evict_inode,
 	.statfs		= roamfs_statfs,
+	.sync_fs	= roamfs_sync_fs,
 	.show_options	= roamfs_show_options,
 };
 

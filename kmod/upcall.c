@@ -163,7 +163,9 @@ static int roamfs_ask(struct roamfs_session *session, struct roamfs_call *call)
 		return err;
 	}
 	request->unique = ++session->last_unique;
-	if (!request->caller.pid)
+	if (call->process)
+		request->caller.pid = pid_nr_ns(call->process, session->pid_ns);
+	else if (!request->caller.pid)
 		request->caller.pid = task_tgid_nr_ns(current, session->pid_ns);
 	memcpy(packed, request, sizeof(*request));
 	call->stamp = atomic64_read(&session->clock);
