@@ -59,6 +59,9 @@ class MemoryDisk::Inode final : public File {
 
   // The rest needs the disk's lock.
 
+  bool is_dirty() const { return !unsynced_.empty(); }
+  void drop_unsynced_writes() { unsynced_.clear(); }
+
   void make_durable() {
     for (const Edit& edit : unsynced_) {
       if (edit.bytes.empty()) durable_.resize(edit.offset);
@@ -163,6 +166,17 @@ void MemoryDisk::reboot(const std::function<bool()>& survives) {
 void MemoryDisk::set_capacity(std::uint64_t bytes) {
   const std::lock_guard lock(mutex_);
   capacity_ = bytes;
+}
+
+void MemoryDisk::fail_sync(std::uint64_t skip, int code, std::function<void()> on_failure) {
+  const std::lock_guard lock(mutex_);
+  sync_failure_ = {skip, code, std::move(on_failure)};
+}
+
+void MemoryDisk::mend() {
+  const std::lock_guard lock(mutex_);
+  capacity_ = kAmple;
+  sync_failure_.reset();
 }
 
 std::uint64_t MemoryDisk::used_bytes() const {
@@ -281,6 +295,12 @@ Result<> MemoryDisk::sync(const std::vector<std::string>& names) {
     if (auto alive = begin_change(); !alive) return alive;
     const auto found = names_.find(name);
     if (found == names_.end()) continue;
+    if (sync_failure_ && found->second->is_dirty() && sync_failure_->skip-- == 0) {
+      const SyncFailure failure = *std::exchange(sync_failure_, std::nullopt);
+      found->second->drop_unsynced_writes();
+      if (failure.on_failure) failure.on_failure();
+      return Error{failure.code, "the sync failed"};
+    }
     found->second->make_durable();
     settle_name(name);
   }

@@ -1,4 +1,4 @@
-// A cache directory in memory that can crash, lose power and fill up.
+// A cache directory in memory that can crash, lose power, fill up and fail a sync.
 #pragma once
 
 #include <functional>
@@ -38,6 +38,11 @@ class MemoryDisk final : public Disk {
 
   // Writes that would take more than this in all give ENOSPC.
   void set_capacity(std::uint64_t bytes);
+  // Lets `skip` syncs of files with unsynced writes pass, and fails the next with `code`. As Linux
+  // does, it then takes those writes for clean: they can be read, and no later sync saves them.
+  void fail_sync(std::uint64_t skip, int code, std::function<void()> on_failure = {});
+  // Lifts the capacity, and calls off a failure that is still to come.
+  void mend();
   std::uint64_t used_bytes() const;
   std::uint64_t syncs() const;
   // Called before each change and each sync. It may halt the disk, which that change then meets.
@@ -70,6 +75,14 @@ class MemoryDisk final : public Disk {
     std::shared_ptr<Inode> inode;
   };
 
+  struct SyncFailure {
+    std::uint64_t skip;
+    int code;
+    std::function<void()> on_failure;
+  };
+
+  static constexpr std::uint64_t kAmple = std::uint64_t{1} << 40;
+
   // These need `mutex_`.
   Result<> begin_change();
   Result<> change_names(NameChange change);
@@ -79,7 +92,8 @@ class MemoryDisk final : public Disk {
 
   Clock& clock_;
   mutable std::recursive_mutex mutex_;  // Guards the inodes too.
-  std::uint64_t capacity_ = std::uint64_t{1} << 40;
+  std::uint64_t capacity_ = kAmple;
+  std::optional<SyncFailure> sync_failure_;
   std::uint64_t used_ = 0;
   std::uint64_t boots_ = 1;
   std::uint64_t syncs_ = 0;

@@ -127,7 +127,8 @@ Result<Fault> ModelRemote::depart(const Author& who, const Call& call) {
 }
 
 template <typename Work>
-auto ModelRemote::perform(const Author& who, const Call& call, const Work& work) {
+auto ModelRemote::perform(const Author& who, Call call, const Work& work) {
+  call.author = who.name;
   using Reply = std::invoke_result_t<Work, Volume&, Visit&, Fault>;
   const auto fault = depart(who, call);
   if (!fault) return Reply(fault.error());

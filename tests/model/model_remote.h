@@ -20,6 +20,7 @@ struct Call {
   std::string name;
   std::uint64_t to_dir = 0;  // Rename.
   std::string to_name;
+  std::string author;  // Whose token it carries.
 };
 
 // The first three give kInDoubt and leave the link up, unless the hook takes it down.
@@ -108,7 +109,7 @@ class ModelRemote final : public Remote {
   Result<Fault> depart(const Author& who, const Call& call);
   // A whole call. `work(volume, visit, fault)` is the server's part.
   template <typename Work>
-  auto perform(const Author& who, const Call& call, const Work& work);
+  auto perform(const Author& who, Call call, const Work& work);
   Result<Made> make(const Author& who, const Call& call, Kind kind, const std::string& text,
                     const AttrChange& attrs);
   void set_reachable(bool reachable);

@@ -71,6 +71,21 @@ TEST(a_full_disk_refuses_growth_until_a_file_goes) {
   must(second->write_at(0, "123"));
 }
 
+TEST(what_a_failed_sync_dropped_can_be_read_and_no_later_sync_saves_it) {
+  FakeClock clock;
+  MemoryDisk disk(clock);
+  const auto file = must(disk.create("a"));
+  disk.fail_sync(1, ENOSPC);
+  must(file->write_at(0, "kept"));
+  must(disk.sync({"a"}));
+  must(file->write_at(4, ", dropped"));
+  ck_assert(disk.sync({"a"}).code() == ENOSPC);
+  must(disk.sync({"a"}));
+  expect_eq(content(disk, "a"), "kept, dropped");
+  disk.cut_power();
+  expect_eq(content(disk, "a"), "kept");
+}
+
 TEST(sqlite_loses_only_what_it_did_not_sync) {
   FakeClock clock;
   MemoryDisk disk(clock);
