@@ -5,14 +5,14 @@ FIRST_SEED ?= 1
 
 .PHONY: soak each-rpc safeguards asan tsan
 
-soak: deps $(BUILD)/build.ninja ## Simulate 200,000 histories, and list those that fail
+soak: deps $(BUILD)/build.ninja ## Simulate 200,000 histories on every core, and list those that fail
 	ninja -C $(BUILD) -j$(JOBS) simulate
-	$(BUILD)/bin/simulate --survey --first $(FIRST_SEED) --histories $(HISTORIES)
+	$(BUILD)/bin/simulate --survey --jobs $(JOBS) --first $(FIRST_SEED) --histories $(HISTORIES)
 
 each-rpc: lab test-programs ## Cut a replay to the real cell at each RPC in turn
 	$(PYTEST) -v -rP -n $(JOBS) -m long tests/scenarios/test_each_rpc.py
 
-safeguards: deps ## Take out each of three safeguards, and list the tests that notice
+safeguards: deps ## Take out each safeguard in turn, and list the tests that notice
 	$(PYTHON) tests/sim/take_out_safeguards.py $(BUILD)/safeguards $(CMAKE_FLAGS)
 
 asan: SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "replay/report.h"
+#include "tests/sim/counter.h"
 #include "tests/sim/violation.h"
 #include "venusd/cache/cache.h"
 
@@ -26,22 +26,19 @@ bool may_depend(const Record& later, const Record& earlier) {
   const auto moves = [](const Record& record) {
     return record.op == Op::kRename && record.at.dir != record.to.dir;
   };
-  return concerns(earlier, later.object) || concerns(earlier, later.replaced) || names(later.at) ||
-         names(later.to) || lies_in(later, earlier) || lies_in(earlier, later) ||
-         (moves(later) && moves(earlier));
+  // A file is not removed until the content that the same process wrote before is on the server.
+  const bool destroys = later.op == Op::kRemove || later.replaced != ObjectId::kNone;
+  const bool waits_for_content =
+      destroys && carries_content(earlier.op) &&
+      std::ranges::find_first_of(later.processes, earlier.processes) != later.processes.end();
+  return waits_for_content || concerns(earlier, later.object) ||
+         concerns(earlier, later.replaced) || names(later.at) || names(later.to) ||
+         lies_in(later, earlier) || lies_in(earlier, later) || (moves(later) && moves(earlier));
 }
 
 std::string describe_record(const Record& record) {
   return fmt::format("record {} (op {}, name {}): {}", raw(record.seq), raw(record.op),
                      record.at.name, record.held ? record.held->describe() : "no cause given");
-}
-
-std::vector<report::Conflict> conflicts_of(model::Laptop& laptop) {
-  std::vector<report::Conflict> found;
-  const auto read =
-      laptop.core().cache().transact([&](Ledger& ledger) { found = replay::conflicts(ledger); });
-  if (!read) throw needless(read.error());
-  return found;
 }
 
 void check_nothing_is_lost(Stage& stage, const Watch& watch) {
@@ -55,6 +52,7 @@ void check_nothing_is_lost(Stage& stage, const Watch& watch) {
   // After a restore, or without the rights, a store that was cut short cannot always be mended.
   if (stage.torn_by_power_cut || stage.cell_turned_back()) return;
   for (const auto& [path, item] : watch.server()) {
+    if (belongs_to_counter(path)) continue;
     // If its old name was taken meanwhile, the whole content became a conflict copy of that name.
     const bool was_set_apart =
         watch.was_moved(item.fid) &&
@@ -74,10 +72,14 @@ void check_nothing_is_lost(Stage& stage, const Watch& watch) {
 std::size_t check_reports(Stage& stage, int actor) {
   const auto conflicts = conflicts_of(stage.traveller(actor).laptop);
   for (const report::Conflict& conflict : conflicts) {
+    const std::string text = replay::describe(conflict, "");
     // A directory's version tells that someone changed it, but not that it was another name.
-    const bool is_warning = conflict.kind() == report::Conflict::OVERWROTE && stage.change_in_gap;
-    if (stage.history.apart && !is_warning)
-      throw Violation("conflict with itself", replay::describe(conflict, ""));
+    const bool is_warning = conflict.kind() == report::Conflict::OVERWROTE;
+    if (is_warning && !stage.traveller(actor).met_change_in_gap)
+      throw Violation("needless overwrote", text);
+    const bool is_counters = stage.counter.is_disturbed && belongs_to_counter(conflict.path());
+    if (stage.history.apart && !is_warning && !is_counters)
+      throw Violation("conflict with itself", text);
     ++stage.tally["conflict " + report::Conflict::Kind_Name(conflict.kind())];
   }
   return conflicts.size();
@@ -86,8 +88,11 @@ std::size_t check_reports(Stage& stage, int actor) {
 void check_laptop_shows_server(Stage& stage, int actor, const View& server) {
   auto shown = view_of(stage.traveller(actor).laptop, "");
   if (!shown) throw needless(shown.error());
-  if (stage.history.apart)
-    stage.outcomes.at(actor).saw(part_of(*shown, stage.suffix(actor)), "wrong view");
+  for (const Program& program : stage.traveller(actor).programs) {
+    if (!stage.history.apart) break;
+    stage.outcomes.at(program.owner)
+        .saw(part_of(*shown, stage.suffix(program.owner)), "wrong view");
+  }
   View expected = server;
   for (const auto& [path, item] : server) {
     const auto is_below = [&path = path](const auto& each) {
@@ -117,6 +122,14 @@ bool is_made_up(const History& history, const std::string& path) {
 
 }  // namespace
 
+std::vector<report::Conflict> conflicts_of(model::Laptop& laptop) {
+  std::vector<report::Conflict> found;
+  const auto read =
+      laptop.core().cache().transact([&](Ledger& ledger) { found = replay::conflicts(ledger); });
+  if (!read) throw needless(read.error());
+  return found;
+}
+
 void check_only_stuck_work_is_left(Stage& stage, int laptop) {
   const std::vector<Record> log = stage.traveller(laptop).laptop.log();
   for (auto record = log.begin(); record != log.end(); ++record) {
@@ -130,11 +143,10 @@ void check_only_stuck_work_is_left(Stage& stage, int laptop) {
 
 void check_end(Stage& stage, const Watch& watch) {
   const View& server = watch.server();
+  for (int actor = 0; actor < kLaptops; ++actor) check_only_stuck_work_is_left(stage, actor);
+  if (!stage.history.apart) check_nothing_is_lost(stage, watch);
   std::size_t conflicts = 0;
-  for (int actor = 0; actor < kLaptops; ++actor) {
-    check_only_stuck_work_is_left(stage, actor);
-    conflicts += check_reports(stage, actor);
-  }
+  for (int actor = 0; actor < kLaptops; ++actor) conflicts += check_reports(stage, actor);
   for (const auto& [path, item] : server) {
     if (is_staged(path) && !stage.rights_withdrawn) throw Violation("staging name left", path);
     // After a restore, a directory of the orphanage can get the FID of one that work was bound for.
@@ -144,13 +156,12 @@ void check_end(Stage& stage, const Watch& watch) {
       throw Violation("unreported conflict", path);
   }
   if (stage.history.apart) {
-    for (int actor = 0; actor < kActors; ++actor) {
-      Outcomes outcomes = stage.outcomes.at(actor);
-      outcomes.saw(part_of(server, stage.suffix(actor)), "not as if connected");
+    for (int owner = 0; owner < kOwners; ++owner) {
+      Outcomes outcomes = stage.outcomes.at(owner);
+      outcomes.saw(part_of(server, stage.suffix(owner)), "not as if connected");
     }
-  } else {
-    check_nothing_is_lost(stage, watch);
   }
+  check_counter(stage, server);
   if (watch.reused_directory_fid()) return;
   // Withdrawn rights can leave staging names, which a laptop does not always show.
   if (std::ranges::any_of(server, [](const auto& each) { return is_staged(each.first); })) return;

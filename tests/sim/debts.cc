@@ -4,12 +4,12 @@
 
 namespace roamfs::sim {
 
-void Debts::replaced(int actor, const std::string& before, const std::string& after) {
+void Debts::replaced(int owner, const std::string& before, const std::string& after) {
   known_.insert(after);
   written_.insert(after);
   debts_.push_back({after});
-  if (actor == kColleague) return give_up(before);
-  unsynced_.at(actor).emplace_back(before, after);
+  if (owner == kColleague) return give_up(before);
+  unsynced_.at(owner).emplace_back(before, after);
 }
 
 void Debts::give_up(const std::string& content) { given_up_.insert(content); }
@@ -20,17 +20,17 @@ void Debts::give_up_of_size(std::uint64_t size) {
   }
 }
 
-void Debts::synced(int laptop) {
-  for (const auto& [before, after] : std::exchange(unsynced_.at(laptop), {})) give_up(before);
+void Debts::synced(int owner) {
+  for (const auto& [before, after] : std::exchange(unsynced_.at(owner), {})) give_up(before);
 }
 
-void Debts::forgive(int laptop) {
-  for (const auto& [before, after] : unsynced_.at(laptop)) give_up(after);
-  synced(laptop);
+void Debts::forgive(int owner) {
+  for (const auto& [before, after] : unsynced_.at(owner)) give_up(after);
+  synced(owner);
 }
 
-void Debts::power_was_cut(int laptop, const Contents& on_server) {
-  const auto writes = std::exchange(unsynced_.at(laptop), {});
+void Debts::power_was_cut(int owner, const Contents& on_server) {
+  const auto writes = std::exchange(unsynced_.at(owner), {});
   for (const auto& [before, after] : writes) {
     if (!before.empty()) successors_.emplace_back(before, after);
   }
@@ -50,7 +50,7 @@ void Debts::accept(const std::string& owed, const std::string& instead) {
 
 Contents Debts::unpaid(const Contents& present) {
   for (const auto& [before, after] : successors_) accept(before, after);
-  for (int laptop = 0; laptop < kLaptops; ++laptop) synced(laptop);
+  for (int owner = 0; owner < kOwners; ++owner) synced(owner);
   const auto pays = [&](const std::string& content) {
     return present.contains(content) || given_up_.contains(content);
   };

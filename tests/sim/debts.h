@@ -17,8 +17,8 @@ using Contents = std::set<std::string>;
 // a person who overwrites or removes it gives it up; replay never does. No bytes are no content.
 class Debts {
  public:
-  // `actor` wrote `after` over `before`.
-  void replaced(int actor, const std::string& before, const std::string& after);
+  // `owner` wrote `after` over `before`.
+  void replaced(int owner, const std::string& before, const std::string& after);
   void give_up(const std::string& content);
   // For a file that was removed unread: all that could have been in it.
   void give_up_of_size(std::uint64_t size);
@@ -31,11 +31,11 @@ class Debts {
     return next != given_up_.end() && next->starts_with(bytes);
   }
 
-  void synced(int laptop);
+  void synced(int owner);
   // Neither side of any unsynced write is owed: they may have been torn.
-  void forgive(int laptop);
+  void forgive(int owner);
   // Each unsynced write may be undone, unless the server has it, but then what it replaced is owed.
-  void power_was_cut(int laptop, const Contents& on_server);
+  void power_was_cut(int owner, const Contents& on_server);
 
   // The contents of a debt that `present` does not pay, or none.
   Contents unpaid(const Contents& present);
@@ -49,7 +49,7 @@ class Debts {
   Contents written_;
   Contents known_{""};
   Contents given_up_{""};
-  std::array<std::vector<std::pair<std::string, std::string>>, kLaptops> unsynced_;
+  std::array<std::vector<std::pair<std::string, std::string>>, kOwners> unsynced_;
 };
 
 }  // namespace roamfs::sim

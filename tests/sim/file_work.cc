@@ -84,23 +84,30 @@ class LaptopWork {
         step_(step),
         traveller_(stage.traveller(step.actor)),
         laptop_(traveller_.laptop),
-        outcomes_(stage.outcomes.at(step.actor)) {}
+        program_(stage.program(step)),
+        user_(stage.user_of(step)),
+        process_(stage.process(step, user_)),
+        outcomes_(stage.outcomes.at(program_.owner)),
+        began_after_failed_sync_(traveller_.failed_sync),
+        had_unsent_work_(has_unsent_work()) {}
+  ~LaptopWork() { program_.doomed_name.clear(); }
 
   void run() {
-    if (const auto single = single_call(laptop_, step_))
+    if (const auto single = single_call(process_, step_))
       return change_names(single->first, single->second);
     switch (step_.action) {
       case Action::kRead:
         return read();
       case Action::kLook:
         return look();
+      case Action::kVisit:
+        return visit();
       case Action::kOpen:
-        if (!traveller_.open_file) open(traveller_.open_file, true);
-        return;
+        return open_lasting_file();
       case Action::kWriteOpen:
         return write_open_file();
       case Action::kClose:
-        return close(traveller_.open_file, true);
+        return close(program_.open_file, true);
       case Action::kFsync:
         return fsync();
       default:
@@ -111,11 +118,23 @@ class LaptopWork {
  private:
   Change change(Call call) { return change_for(step_, call, stage_.clock.now()); }
 
-  // True if the state of link, token or cell accounts for the error.
+  // Makes one system call. Other tasks may run before it and during it.
+  template <typename Work>
+  std::invoke_result_t<Work> call(const Work& work) {
+    if (!this_task().peeking) stage_.scheduler.yield();
+    return traveller_.executor.enter(work);
+  }
+
+  bool has_unsent_work() {
+    return traveller_.has_disk_trouble() || laptop_.halted() || !laptop_.log().empty();
+  }
+  bool has_small_cache() const { return stage_.history.cache_bytes != 0; }
+
+  // True if the state of link, token, cache or cell accounts for the error.
   bool is_excused(int code) {
     const bool offline = !traveller_.link_up || stage_.faulted || stage_.volume_busy ||
                          laptop_.core().connectivity().mode() == Mode::kDisconnected;
-    const bool must_be_cached = stage_.history.apart && traveller_.has_seen_all;
+    const bool must_be_cached = stage_.history.apart && program_.has_seen_all && !has_small_cache();
     // A mount point whose status was never cached looks like a file.
     const bool crosses =
         step_.action == Action::kLook ||
@@ -123,16 +142,33 @@ class LaptopWork {
     if (code == ENETDOWN || (code == ENOTDIR && crosses)) {
       return (offline || !traveller_.has_token) && !must_be_cached;
     }
+    // Where no server can be asked, a user has only the rights that one has granted that user.
+    if (code == EACCES && traveller_.second_user_was_here && !must_be_cached)
+      return offline || !traveller_.has_token || had_unsent_work_ || has_unsent_work();
+    // A file that does not fit in the cache goes straight to the server, with no log behind it.
+    if (code == ETIMEDOUT) return has_small_cache() && offline;
     if (code == EKEYEXPIRED) return !traveller_.has_token;
     if (code == EBUSY) return (stage_.volume_busy || stage_.faulted) && !must_be_cached;
+    if (code == ENOSPC && has_small_cache()) {
+      ++stage_.tally["call refused by a full cache"];
+      return true;
+    }
     return code == EDQUOT && stage_.quota_full;
+  }
+
+  bool is_from_disk(int code) {
+    if (!traveller_.has_disk_trouble() || (code != EIO && code != ENOSPC)) return false;
+    ++stage_.tally[traveller_.failed_sync ? "call refused after a failed sync"
+                                          : "call refused by a full disk"];
+    return true;
   }
 
   // Passes success, and the errors that someone else's work can explain.
   void check_error(const Result<>& result) {
     constexpr int kFromOthers[] = {ENOENT, EEXIST, ENOTDIR, EISDIR, ENOTEMPTY,
                                    ELOOP,  EXDEV,  EINVAL,  EPERM,  ESTALE};
-    if (result || laptop_.halted() || is_excused(result.code())) return;
+    if (result || laptop_.halted() || is_excused(result.code()) || is_from_disk(result.code()))
+      return;
     // A symlink whose status was lost on the way looks like a file.
     if (result.code() == EOPNOTSUPP && stage_.faulted) return;
     if (result.code() == EACCES && stage_.cell_turned_back()) return;
@@ -146,12 +182,22 @@ class LaptopWork {
     if (!result) stage_.trace("    error: " + result.error().describe());
     if (!stage_.history.apart) {
       check_error(result);
-    } else if (laptop_.halted() || (made.call == Call::kTruncate && is_excused(result.code()))) {
+    } else if (laptop_.halted() || is_from_disk(result.code()) ||
+               (made.call == Call::kTruncate && is_excused(result.code()))) {
       outcomes_.interrupted(made);
     } else if (!is_excused(result.code())) {
       outcomes_.returned(made, result.code());
     }
     return result && !laptop_.halted();
+  }
+
+  // A call that failed may still have had its effect.
+  bool is_in_doubt() const { return laptop_.halted() || traveller_.has_disk_trouble(); }
+
+  // The step has made a change, and every call of it has succeeded.
+  void check_may_be_accepted() {
+    if (began_after_failed_sync_ && !program_.sent_directly && !laptop_.halted())
+      throw Violation("accepted after a failed sync", describe(step_));
   }
 
   // What the user takes to be at `path`: its bytes or, if they are not cached, its size.
@@ -160,17 +206,16 @@ class LaptopWork {
     std::uint64_t unread_size = 0;
   };
 
+  // The step is about to overwrite or remove what is at `path`.
   Glimpse glimpse(const std::string& path) {
     if (stage_.history.apart) return {};
-    const bool was_peeking = std::exchange(stage_.peeking, true);
-    Glimpse seen;
-    if (const auto node = laptop_.stat(path); node && !S_ISDIR(node->mode)) {
-      const bool cached = S_ISREG(node->mode) && node->container != ContainerId::kNone;
-      const auto bytes = cached ? laptop_.read(path) : Error{};
-      seen = bytes ? Glimpse{*bytes} : Glimpse{"", node->size};
-    }
-    stage_.peeking = was_peeking;
-    return seen;
+    program_.doomed_name = model::split_path(path).second;
+    const Peek peek;
+    const auto node = process_.stat(path);
+    if (!node || S_ISDIR(node->mode)) return {};
+    const bool cached = S_ISREG(node->mode) && node->container != ContainerId::kNone;
+    const auto bytes = cached ? process_.read(path) : Error{};
+    return bytes ? Glimpse{*bytes} : Glimpse{"", node->size};
   }
 
   void give_up(const Glimpse& seen) {
@@ -178,26 +223,29 @@ class LaptopWork {
     stage_.debts.give_up_of_size(seen.unread_size);
   }
 
-  void change_names(Call call, const std::function<Result<>()>& work) {
-    const Glimpse victim = call == Call::kRemove                             ? glimpse(step_.path)
-                           : call == Call::kRename && step_.path != step_.to ? glimpse(step_.to)
+  void change_names(Call kind, const std::function<Result<>()>& work) {
+    const Glimpse victim = kind == Call::kRemove                             ? glimpse(step_.path)
+                           : kind == Call::kRename && step_.path != step_.to ? glimpse(step_.to)
                                                                              : Glimpse{};
-    const bool done = report(change(call), work());
-    if (done || laptop_.halted()) give_up(victim);
-    if (call == Call::kSymlink) stage_.debts.allow(step_.bytes);
-    if (call == Call::kSymlink && done) stage_.debts.replaced(step_.actor, "", step_.bytes);
+    const bool done = report(change(kind), call(work));
+    // These may find nothing to change.
+    const bool may_be_idle = kind == Call::kRename || kind == Call::kChmod || kind == Call::kTouch;
+    if (done && !may_be_idle) check_may_be_accepted();
+    if (done || is_in_doubt()) give_up(victim);
+    if (kind == Call::kSymlink) stage_.debts.allow(step_.bytes);
+    if (kind == Call::kSymlink && done) stage_.debts.replaced(program_.owner, "", step_.bytes);
   }
 
   bool open(std::optional<model::OpenFile>& into, bool lasting) {
     const bool truncates = step_.action == Action::kWrite;
-    auto file = [&] {
+    auto file = call([&] {
       if (truncates || lasting) {
-        auto made = laptop_.create(step_.path);
+        auto made = process_.create(step_.path);
         if (made) traveller_.new_file_unsynced = true;
         if (made.code() != EEXIST) return made;
       }
-      return laptop_.open(step_.path, {.read = true, .write = true, .truncate = truncates});
-    }();
+      return process_.open(step_.path, {.read = true, .write = true, .truncate = truncates});
+    });
     Change made = change(Call::kOpen);
     made.number = truncates ? 1 : 0;
     made.may_create = truncates || lasting;
@@ -207,102 +255,156 @@ class LaptopWork {
     return true;
   }
 
+  // The other user may have no right to it, or none that the cache knows of, so any error passes.
+  Result<model::OpenFile> open_as_visitor() {
+    model::Process visitor = stage_.process(step_, 1 - user_);
+    const OpenRequest request{.read = true, .write = true};
+    return call([&] {
+      return program_.open_file
+                 ? laptop_.kernel().open(visitor.caller(), program_.open_file->id(), request)
+                 : visitor.open(step_.path, request);
+    });
+  }
+
+  void visit() {
+    auto file = open_as_visitor();
+    if (!file) return;
+    if (program_.open_file) ++stage_.tally["file open by two users"];
+    static_cast<void>(call([&] { return file->close(); }));
+  }
+
+  void open_lasting_file() {
+    if (program_.open_file) return;
+    program_.open_file_is_visitors = step_.number % 2 == 1;
+    if (!program_.open_file_is_visitors) {
+      open(program_.open_file, true);
+    } else if (auto file = open_as_visitor()) {
+      program_.open_file.emplace(*std::move(file));
+      report({.call = Call::kOpen, .path = step_.path, .lasting = true}, {});
+    }
+  }
+
+  // The disk or the cache had no room for what was written, and the program has been told.
+  void spoil(bool lasting) {
+    is_spoilt_ = true;
+    if (stage_.history.apart) outcomes_.returned({.call = Call::kSpoil, .lasting = lasting}, 0);
+    if (lasting) stage_.debts.forgive(program_.owner);
+  }
+
   void close(std::optional<model::OpenFile>& file, bool lasting) {
     if (!file) return;
-    const auto closed = file->close();
+    const auto closed = call([&] { return file->close(); });
     file.reset();
+    if (!closed) stage_.trace("    error of close: " + closed.error().describe());
+    if (!closed && !laptop_.halted() && (traveller_.has_disk_trouble() || has_small_cache()))
+      spoil(lasting);
     if (stage_.history.apart) outcomes_.returned({.call = Call::kClose, .lasting = lasting}, 0);
-    if (lasting) traveller_.open_file_unsynced = false;
-    check_error(closed);
+    if (lasting) program_.open_file_unsynced = false;
+    if (!lasting || !program_.open_file_is_visitors) check_error(closed);
   }
 
   // Appends to the open file, or resizes it. Returns its bytes before and after.
   std::optional<std::pair<std::string, std::string>> edit(model::OpenFile& file, bool lasting) {
-    const auto before = file.read();
+    const auto before = call([&] { return file.read(); });
     check_error(before.outcome());
     if (!before) return std::nullopt;
     const bool resizes = step_.action == Action::kTruncate;
     std::string after = *before + step_.bytes;
     if (resizes) after.resize(step_.number);
     stage_.debts.allow(after);
+    traveller_.writers[after].insert(traveller_.users.at(user_));
     Change made = change(resizes ? Call::kResize : Call::kAppend);
     made.lasting = lasting;
     if (before->size() == after.size() && !resizes) return std::pair(*before, after);
-    const bool done =
-        report(made, resizes ? file.truncate(step_.number) : file.append(step_.bytes));
-    if (laptop_.halted()) {
-      stage_.debts.give_up(*before);
-      for (auto end = before->size(); end < after.size(); ++end)
-        stage_.debts.allow(after.substr(0, end));
-    }
-    return done ? std::optional(std::pair(*before, after)) : std::nullopt;
+    const Result<> edited =
+        call([&] { return resizes ? file.truncate(step_.number) : file.append(step_.bytes); });
+    if (report(made, edited)) return std::pair(*before, after);
+    // A write that fails may have written a first part.
+    made.is_partial = true;
+    if (!resizes && stage_.history.apart && !is_in_doubt()) outcomes_.returned(made, 0);
+    stage_.debts.give_up(*before);
+    for (auto end = before->size(); end < after.size(); ++end)
+      stage_.debts.allow(after.substr(0, end));
+    return std::nullopt;
   }
 
   void write_file() {
     if (step_.action == Action::kTruncate && stage_.history.apart && step_.number % 2 == 0) {
-      report(change(Call::kTruncate), laptop_.truncate(step_.path, step_.number));
+      report(change(Call::kTruncate),
+             call([&] { return process_.truncate(step_.path, step_.number); }));
       return;
     }
     const bool overwrites = step_.action == Action::kWrite;
     const Glimpse victim = overwrites ? glimpse(step_.path) : Glimpse{};
-    traveller_.open_file_unsynced |= traveller_.open_file.has_value();
+    program_.open_file_unsynced |= program_.open_file.has_value();
     std::optional<model::OpenFile> file;
     const bool opened = open(file, false);
+    program_.doomed_name.clear();
     const auto edited = opened ? edit(*file, false) : std::nullopt;
     close(file, false);
     stage_.cut_while_writing |= opened && traveller_.crash == Action::kCutPower;
-    if (edited) {
-      stage_.debts.replaced(step_.actor, overwrites ? victim.bytes : edited->first, edited->second);
+    if (edited && !is_spoilt_) {
+      if (!step_.bytes.empty()) check_may_be_accepted();
+      stage_.debts.replaced(program_.owner, overwrites ? victim.bytes : edited->first,
+                            edited->second);
       stage_.debts.give_up_of_size(victim.unread_size);
-    } else if (opened || laptop_.halted()) {
+    } else if (opened || is_in_doubt()) {
       give_up(victim);
+      if (edited) stage_.debts.give_up(edited->first);
     }
   }
 
   void write_open_file() {
-    if (!traveller_.open_file) return;
-    traveller_.open_file_unsynced = true;
-    const auto edited = edit(*traveller_.open_file, true);
+    if (!program_.open_file || program_.open_file_is_visitors) return;
+    program_.open_file_unsynced = true;
+    const auto edited = edit(*program_.open_file, true);
     if (!edited) return;
-    const bool was_peeking = std::exchange(stage_.peeking, true);
+    const Peek peek;
     const auto node =
-        laptop_.kernel().vnodes().getattr(laptop_.caller(), traveller_.open_file->id());
-    stage_.peeking = was_peeking;
-    stage_.debts.replaced(step_.actor, edited->first, edited->second);
+        laptop_.kernel().vnodes().getattr(process_.caller(), program_.open_file->id());
+    stage_.debts.replaced(program_.owner, edited->first, edited->second);
     if (!node || node->links == 0) stage_.debts.give_up(edited->second);
   }
 
   void fsync() {
-    const auto synced = traveller_.open_file ? traveller_.open_file->fsync() : laptop_.fsync("");
+    const bool has_file = program_.open_file && !program_.open_file_is_visitors;
+    const auto synced =
+        call([&] { return has_file ? program_.open_file->fsync() : process_.fsync(""); });
     check_error(synced);
     if (!synced || laptop_.halted()) return;
-    traveller_.open_file_unsynced = false;
-    stage_.synced(step_.actor);
+    if (began_after_failed_sync_) throw Violation("accepted after a failed sync", describe(step_));
+    if (has_file) program_.open_file_unsynced = false;
+    stage_.overlapped ? stage_.synced(program_) : stage_.synced(step_.actor);
   }
 
   void read() {
-    auto opened = laptop_.open(step_.path, {.read = true});
+    auto opened = call([&] { return process_.open(step_.path, {.read = true}); });
     if (!report({.call = Call::kOpen, .path = step_.path}, opened.outcome())) return;
-    const auto bytes = opened->read();
+    const auto bytes = call([&] { return opened->read(); });
     check_error(bytes.outcome());
     if (bytes && stage_.history.apart) outcomes_.saw_content(step_.path, *bytes);
   }
 
   void look() {
-    const bool was_peeking = std::exchange(stage_.peeking, true);
-    const auto view = view_of(laptop_, stage_.suffix(step_.actor));
-    stage_.peeking = was_peeking;
+    const Peek peek;
+    const auto view = view_of(process_, stage_.suffix(program_.owner));
     check_error(view.outcome());
-    if (!view || !stage_.history.apart) return;
+    if (!view || !stage_.history.apart || laptop_.halted()) return;
     outcomes_.saw(*view, "wrong view");
-    traveller_.has_seen_all = true;
+    program_.has_seen_all = !traveller_.disk_full;
   }
 
   Stage& stage_;
   const Step& step_;
   Traveller& traveller_;
   model::Laptop& laptop_;
+  Program& program_;
+  const int user_;
+  model::Process process_;
   Outcomes& outcomes_;
+  const bool began_after_failed_sync_;
+  const bool had_unsent_work_;
+  bool is_spoilt_ = false;
 };
 
 }  // namespace

@@ -1,4 +1,5 @@
-// Makes a history from a seed.
+// Makes a history from a seed. No expression here draws twice in an order that the language leaves
+// open, so that a seed gives the same history with every compiler.
 #include <fmt/core.h>
 
 #include <array>
@@ -20,7 +21,7 @@ using enum Action;
 constexpr Odds kFileOdds[] = {
     {kWrite, 20}, {kAppend, 6},    {kTruncate, 3}, {kRead, 3},    {kMkdir, 6}, {kSymlink, 2},
     {kLink, 3},   {kRemove, 9},    {kRmdir, 4},    {kRename, 16}, {kChmod, 4}, {kTouch, 2},
-    {kOpen, 2},   {kWriteOpen, 4}, {kClose, 2},    {kFsync, 3},   {kLook, 3}};
+    {kOpen, 2},   {kWriteOpen, 4}, {kClose, 2},    {kFsync, 3},   {kLook, 3},  {kVisit, 2}};
 constexpr Odds kMachineOdds[] = {{kDisconnect, 4}, {kFetchOnly, 3}, {kWriteBack, 3},
                                  {kWait, 6},       {kCutLink, 2},   {kSilence, 2},
                                  {kMendLink, 5},   {kLoseToken, 1}, {kRenewToken, 2},
@@ -37,27 +38,81 @@ class Generator {
     history_.seed = seed;
     history_.apart = random_.one_in(2);
     history_.one_user = random_.one_in(3);
+    history_.two_local_users = random_.one_in(2);
+    history_.has_lock_file = random_.one_in(3);
+    history_.optimise_log = !random_.one_in(3);
+    history_.width = random_.pick(std::array{1, 2, 4, 64, 64, 64});
+    history_.preemption_odds = random_.pick(std::array{0, 0, 8, 40});
+    // Most files have some ten bytes, and one in eight has 1,300.
+    if (random_.one_in(6)) history_.cache_bytes = random_.pick(std::array{100, 1000, 2000, 4000});
+    has_second_programs_ = random_.one_in(2);
+    laptops_are_alike_ = random_.one_in(2);
     // Each history leaves out some kinds of step, so that the others meet more often.
     for (bool& used : in_use_) used = !random_.one_in(4);
   }
 
   History make() {
     for (std::uint64_t count = 2 + random_.below(6); count > 0; --count) {
-      const int actor = static_cast<int>(random_.below(kActors));
-      add(work_on_files(history_.apart && !random_.one_in(3) ? 0 : actor,
-                        random_.one_in(4) ? kMkdir : kWrite));
+      const int actor = history_.apart && !random_.one_in(3)
+                            ? some_laptop()
+                            : static_cast<int>(random_.below(kActors));
+      const Step who = run_by(actor);
+      add(work_on_files(who, random_.one_in(4) ? kMkdir : kWrite));
     }
     for (int laptop = 0; laptop < kLaptops; ++laptop) {
-      if (!random_.one_in(6)) add({laptop, kLook});
+      if (random_.one_in(6)) continue;
+      for (int program = 0; program < (has_second_programs_ ? kPrograms : 1); ++program)
+        add({.actor = laptop, .action = kLook, .program = program});
     }
-    for (std::uint64_t trips = 1 + random_.below(2); trips > 0; --trips) travel();
+    for (std::uint64_t trips = 1 + random_.below(2); trips > 0; --trips) {
+      if (random_.one_in(8)) count_together();
+      if (random_.one_in(8)) work_together();
+      travel();
+    }
+    if (history_.apart && random_.one_in(6)) calm_down();
     return history_;
   }
 
  private:
-  void add(const Step& step) { history_.steps.push_back(step); }
-  int some_laptop() { return random_.one_in(4) ? 1 : 0; }
-  int someone() { return random_.one_in(history_.apart ? 8 : 3) ? kColleague : some_laptop(); }
+  void add(Step step) {
+    step.seed = random_.next();
+    history_.steps.push_back(std::move(step));
+  }
+
+  // It starts up to `span` ticks after the last step that did not. A call takes about 14.
+  void add_beside(Step step, std::uint64_t span) {
+    step.when = When::kBeside;
+    step.skip = random_.below(1 + random_.below(span));
+    add(std::move(step));
+  }
+
+  int some_laptop() { return random_.one_in(laptops_are_alike_ ? 2 : 4) ? 1 : 0; }
+
+  // A step that says only who takes it. The colleague too has two sets of names, if they are
+  // shared.
+  Step run_by(int actor) {
+    const bool has_second = has_second_programs_ && (actor != kColleague || !history_.apart);
+    const int program = has_second && random_.one_in(3) ? 1 : 0;
+    return {.actor = actor,
+            .program = program,
+            .pid = static_cast<std::uint32_t>(100 * (program + 1) + random_.below(3))};
+  }
+
+  Step someone() {
+    return run_by(random_.one_in(history_.apart || laptops_are_alike_ ? 8 : 3) ? kColleague
+                                                                               : some_laptop());
+  }
+
+  Step some_work() {
+    const Step who = someone();
+    return work_on_files(who, choose(kFileOdds));
+  }
+
+  // Zero one time in three.
+  std::uint64_t some_size(std::uint64_t bound) {
+    const std::uint64_t factor = random_.below(3);
+    return factor * random_.below(bound);
+  }
 
   template <std::size_t Count>
   Action choose(const Odds (&table)[Count]) {
@@ -71,40 +126,164 @@ class Generator {
     return chosen;
   }
 
+  // Takes out all that could go differently with the other log, so that the two can be compared.
+  void calm_down() {
+    std::erase_if(history_.steps, [](const Step& step) {
+      return is_crash(step.action) || concerns_cell(step.action) || step.action == kLoseToken ||
+             step.action == kFillDisk || step.action == kFailSync;
+    });
+    for (Step& step : history_.steps) {
+      if (!is_call_fault(step.action)) step.when = When::kNow;
+    }
+    history_.cache_bytes = 0;
+  }
+
   // Go away, work, and come back.
   void travel() {
     constexpr Action kWaysToLeave[] = {kDisconnect, kDisconnect, kDisconnect, kDisconnect,
                                        kFetchOnly,  kWriteBack,  kCutLink,    kSilence};
+    const Step mover = run_by(some_laptop());
+    const std::vector<Step> moves = random_.one_in(10) ? plan_move(mover) : std::vector<Step>();
     for (int laptop = 0; laptop < kLaptops; ++laptop) {
       if (!random_.one_in(8)) add({laptop, random_.pick(kWaysToLeave)});
     }
+    for (const Step& step : moves) add(imagine(step));
+    if (laptops_are_alike_ && random_.one_in(2)) edit_on_both();
     for (std::uint64_t count = 2 + random_.below(14); count > 0; --count) {
       const std::uint64_t roll = random_.below(100);
       if (roll < 8) add_fault(some_laptop(), 3);
       if (roll >= 97) add(cell_step());
       if (roll >= 84 && roll < 97) add({some_laptop(), choose(kMachineOdds)});
       if (roll >= 76 && roll < 84) add_save(someone());
-      if (roll < 76) add(work_on_files(someone(), choose(kFileOdds)));
+      if (roll == 75) add_disk_trouble(some_laptop());
+      if (roll == 74) add_shared_open(run_by(some_laptop()));
+      if (roll < 74) add(some_work());
+      if (roll < 6) add_beside(some_work(), 40);
     }
     const int first = some_laptop();
-    come_back(first);
-    if (!random_.one_in(3)) come_back(1 - first);
+    const bool together = laptops_are_alike_ && !random_.one_in(4);
+    come_back(first, together);
+    if (!together && !random_.one_in(3)) come_back(1 - first, false);
   }
 
-  void come_back(int laptop) {
+  Action way_back() { return random_.one_in(6) ? kSync : random_.one_in(6) ? kWait : kReconnect; }
+
+  // With `together`, the other laptop replays at the same time.
+  void come_back(int laptop, bool together) {
     do {
       add({laptop, kMendLink});
-      for (std::uint64_t count = random_.below(3); count > 0; --count) add_fault(laptop, 10);
-      add({laptop, random_.one_in(6) ? kSync : random_.one_in(6) ? kWait : kReconnect});
-      if (random_.one_in(4)) add(work_on_files(someone(), choose(kFileOdds)));
+      if (together) add({1 - laptop, kMendLink});
+      if (random_.one_in(30)) add(disk_fault(laptop));
+      for (std::uint64_t count = random_.below(together ? 2 : 3); count > 0; --count)
+        add_fault(laptop, 10);
+      // The other's whole replay may fall between two calls of this one.
+      const bool is_nested = together && random_.one_in(2);
+      if (is_nested) {
+        add({.actor = 1 - laptop,
+             .action = kReconnect,
+             .when = random_.one_in(3) ? When::kBeforeStore : When::kBeforeChange,
+             .watched = laptop,
+             .skip = random_.below(1 + random_.below(12))});
+      }
+      add({laptop, way_back()});
+      if (together && !is_nested) add_beside({1 - laptop, way_back()}, 60);
+      if (random_.one_in(20)) add_beside({laptop, kSync}, 100);
+      while (random_.one_in(3)) add_beside(some_work(), 300);
+      if (random_.one_in(4)) add(some_work());
     } while (random_.one_in(3));
-    if (random_.one_in(3)) add({laptop, kLook});
+    if (random_.one_in(3)) add(work_on_files(run_by(laptop), kLook));
+  }
+
+  // Both laptops change files that the server has: the same ones, unless names are apart.
+  void edit_on_both() {
+    constexpr Action kEdits[] = {kWrite, kWrite, kWrite, kAppend, kRemove, kRename};
+    for (std::uint64_t count = 1 + random_.below(3); count > 0; --count) {
+      Step who = run_by(0);
+      const Step first = work_on_files(who, random_.pick(kEdits));
+      who.actor = 1;
+      Step second = work_on_files(who, random_.pick(kEdits));
+      if (!history_.apart) (second.action == kRename ? second.to : second.path) = first.path;
+      add(first);
+      add(second);
+    }
+  }
+
+  // Fills a directory now. Returns steps for later, which edit its files and move it meanwhile.
+  std::vector<Step> plan_move(const Step& who) {
+    const std::string from = new_path(who);
+    const std::string parent = new_path(who);
+    const std::string to = name_in(who, parent, some_name(who));
+    for (const std::string& dir : {from, parent}) add(imagine(step_by(who, kMkdir, dir)));
+    std::vector<Step> later;
+    for (int file = 0; file < 3; ++file) {
+      const std::string name = some_name(who);
+      add(imagine(step_by(who, kWrite, name_in(who, from, name))));
+      if (file == 2) later.push_back(step_by(who, kRename, from, to));
+      later.push_back(step_by(who, kWrite, name_in(who, file == 2 ? to : from, name)));
+    }
+    return later;
+  }
+
+  Step step_by(Step who, Action action, const std::string& path, const std::string& to = "") {
+    who.action = action;
+    who.path = path;
+    who.to = to;
+    if (action == kWrite) who.bytes = content();
+    return who;
+  }
+
+  // Programs on both laptops raise the counter at once.
+  void count_together() {
+    for (int laptop = 0; laptop < kLaptops; ++laptop) {
+      add({laptop, kMendLink});
+      add({laptop, random_.one_in(2) ? kWriteBack : kReconnect});
+    }
+    if (random_.one_in(6)) add_fault(some_laptop(), 20);
+    for (std::uint64_t count = 0, all = 2 + random_.below(5); count < all; ++count) {
+      Step step = work_on_files(run_by(static_cast<int>(random_.below(kLaptops))), kCount);
+      step.number = random_.below(2);
+      count == 0 || random_.one_in(4) ? add(step) : add_beside(step, 100);
+    }
+    if (random_.one_in(3)) add_beside({some_laptop(), kWait}, 100);
+  }
+
+  // Several programs work at once, in whatever mode their laptops are.
+  void work_together() {
+    add(some_work());
+    for (std::uint64_t count = 1 + random_.below(5); count > 0; --count)
+      add_beside(some_work(), 60);
+  }
+
+  Step disk_fault(int laptop) {
+    if (random_.one_in(2))
+      return {.actor = laptop, .action = kFailSync, .number = random_.below(8)};
+    return {.actor = laptop, .action = kFillDisk, .number = some_size(1500)};
+  }
+
+  // Work goes on while the disk is full, or after it has failed.
+  void add_disk_trouble(int laptop) {
+    add(disk_fault(laptop));
+    for (std::uint64_t count = 2 + random_.below(5); count > 0; --count) {
+      const Step who = run_by(laptop);
+      add(work_on_files(who, random_.one_in(3) ? kFsync : choose(kFileOdds)));
+    }
+    if (!random_.one_in(4)) add({laptop, kMendDisk});
+  }
+
+  // Both users of a laptop have one file open for writing, and only one of them writes.
+  void add_shared_open(const Step& who) {
+    const Step opening = work_on_files(who, kOpen);
+    add(opening);
+    Step writing = work_on_files(who, opening.number == 1 ? kAppend : kWriteOpen);
+    if (opening.number == 1) writing.path = opening.path;
+    add(writing);
+    add(work_on_files(who, kVisit));
+    add(work_on_files(who, kClose));
   }
 
   // Something that strikes at one of the laptop's next `span` calls, or between two of them.
   void add_fault(int laptop, std::uint64_t span) {
-    Step step = random_.one_in(3) ? work_on_files(someone(), choose(kFileOdds))
-                                  : Step{laptop, choose(kFaultOdds)};
+    Step step = random_.one_in(3) ? some_work() : Step{laptop, choose(kFaultOdds)};
     if (random_.one_in(20)) step = {1 - laptop, kReconnect};
     step.watched = laptop;
     step.skip = random_.below(1 + random_.below(span));
@@ -126,42 +305,44 @@ class Generator {
   }
 
   // As an editor saves: by way of a new file, or after moving the old one away.
-  void add_save(int actor) {
-    const std::string path = old_path(actor, Kind::kFile);
-    const std::string spare = name_in(actor, model::split_path(path).first, "tmp");
+  void add_save(const Step& who) {
+    const std::string path = old_path(who, Kind::kFile);
+    const std::string spare =
+        name_in(who, model::split_path(path).first, who.program == 0 ? "tmp" : "xtmp");
     const bool by_new_file = random_.one_in(2);
-    if (!by_new_file) add(imagine({actor, kRename, path, spare}));
-    add(imagine({actor, kWrite, by_new_file ? spare : path, "", content()}));
-    add(imagine(by_new_file ? Step{actor, kRename, spare, path} : Step{actor, kRemove, spare}));
+    if (!by_new_file) add(imagine(step_by(who, kRename, path, spare)));
+    add(imagine(step_by(who, kWrite, by_new_file ? spare : path)));
+    add(imagine(by_new_file ? step_by(who, kRename, spare, path) : step_by(who, kRemove, spare)));
   }
 
   Step cell_step() {
     Action action = choose(kCellOdds);
     if (history_.apart && action >= kBackUp) action = kFillQuota;
-    if (action == kWithdrawRights) return {kColleague, action, old_path(0, Kind::kDirectory)};
+    if (action == kWithdrawRights) return {kColleague, action, old_path(Step{}, Kind::kDirectory)};
     return {kColleague, action, random_.one_in(2) ? kMountPoint : ""};
   }
 
-  Step work_on_files(int actor, Action action) {
-    if (actor == kColleague && action >= kOpen) action = kWrite;
-    Step step{actor, action};
+  Step work_on_files(const Step& who, Action action) {
+    if (who.actor == kColleague && action >= kVisit) action = kWrite;
+    Step step = who;
+    step.action = action;
     if (action >= kWriteOpen) {
       if (action == kWriteOpen) step.bytes = content();
       return step;
     }
-    const bool makes = action == kMkdir || action == kSymlink ||
-                       ((action == kWrite || action == kOpen) && random_.one_in(2));
+    if (action == kOpen && random_.one_in(4)) step.number = 1;
+    const bool may_make = action == kWrite || (action == kOpen && step.number == 0);
+    const bool makes = action == kMkdir || action == kSymlink || (may_make && random_.one_in(2));
     const bool any_kind = action == kRename || action == kChmod || action == kTouch;
     const bool on_directory = action == kRmdir || (any_kind && random_.one_in(4));
     step.path =
-        makes ? new_path(actor) : old_path(actor, on_directory ? Kind::kDirectory : Kind::kFile);
+        makes ? new_path(who) : old_path(who, on_directory ? Kind::kDirectory : Kind::kFile);
     if (action == kWrite || action == kAppend || action == kSymlink) step.bytes = content();
     if (action == kSymlink) step.bytes.resize(std::min<std::size_t>(step.bytes.size(), 20));
     if (action == kWrite && random_.one_in(20)) step.bytes.clear();
-    if (action == kRename)
-      step.to = random_.one_in(3) ? old_path(actor, Kind::kFile) : new_path(actor);
-    if (action == kLink) step.to = name_in(actor, model::split_path(step.path).first, some_name());
-    if (action == kTruncate) step.number = random_.below(3) * random_.below(12);
+    if (action == kRename) step.to = random_.one_in(3) ? old_path(who, Kind::kFile) : new_path(who);
+    if (action == kLink) step.to = name_in(who, model::split_path(step.path).first, some_name(who));
+    if (action == kTruncate) step.number = some_size(12);
     if (action == kChmod) step.number = random_.pick(std::array{0600, 0644, 0664, 0755});
     if (action == kTouch) step.number = 1'000'000 + random_.below(4);
     return imagine(step);
@@ -175,38 +356,50 @@ class Generator {
     return bytes + '>';
   }
 
-  std::string some_name() {
+  // The two programs of a laptop use the same directories and never the same file, since the checks
+  // could not tell in which order their calls took effect.
+  static bool is_second_programs(const std::string& path) {
+    return model::split_path(path).second.starts_with('x');
+  }
+
+  std::string some_name(const Step& who) {
+    if (who.program == 1) return random_.pick(std::array{"xa", "xb", "xc"});
     constexpr const char* kNames[] = {"a", "b", "c", "d"};
     constexpr const char* kTakenSuffixes[] = {"a.ren", "a.creat"};
     return random_.one_in(25) ? random_.pick(kTakenSuffixes) : random_.pick(kNames);
   }
 
-  std::string name_in(int actor, const std::string& dir, const std::string& name) const {
+  std::string name_in(const Step& who, const std::string& dir, const std::string& name) const {
     const bool marked = history_.apart && (dir.empty() || dir == kMountPoint);
-    return model::join_path(dir, marked ? name + std::to_string(actor) : name);
+    return model::join_path(
+        dir, marked ? name + std::to_string(owner_of(who.actor, who.program)) : name);
   }
 
-  std::vector<std::string> imagined_paths(int actor, Kind kind) {
+  std::vector<std::string> imagined_paths(const Step& who, Kind kind) {
     std::vector<std::string> paths;
-    for (const auto& [path, item] : imagined(actor).view()) {
+    for (const auto& [path, item] : imagined(who.actor, who.program).view()) {
       if ((item.kind == Kind::kDirectory) == (kind == Kind::kDirectory)) paths.push_back(path);
     }
     return paths;
   }
 
-  std::string new_path(int actor) {
-    std::vector<std::string> dirs = imagined_paths(actor, Kind::kDirectory);
+  std::string new_path(const Step& who) {
+    std::vector<std::string> dirs = imagined_paths(who, Kind::kDirectory);
     dirs.emplace_back("");
     const std::string dir = random_.one_in(10) ? kMountPoint : random_.pick(dirs);
-    return name_in(actor, dir, some_name());
+    return name_in(who, dir, some_name(who));
   }
 
-  std::string old_path(int actor, Kind kind) {
-    const std::vector<std::string> paths = imagined_paths(actor, kind);
-    return paths.empty() || random_.one_in(15) ? new_path(actor) : random_.pick(paths);
+  std::string old_path(const Step& who, Kind kind) {
+    std::vector<std::string> paths = imagined_paths(who, kind);
+    std::erase_if(paths,
+                  [&](const auto& path) { return is_second_programs(path) != (who.program == 1); });
+    return paths.empty() || random_.one_in(15) ? new_path(who) : random_.pick(paths);
   }
 
-  Reference& imagined(int actor) { return imagined_.at(actor); }
+  Reference& imagined(int actor, int program) {
+    return imagined_.at(history_.apart ? owner_of(actor, program) : actor);
+  }
 
   // Follows what the actor is likely to see, so that most steps find the names that they need.
   Step imagine(const Step& step) {
@@ -220,7 +413,8 @@ class Generator {
     for (const auto& [action, call] : kCalls) {
       for (int actor = 0; actor < kActors && action == step.action; ++actor) {
         if (actor != step.actor && !spreads) continue;
-        imagined(actor).apply({.call = call, .path = step.path, .to = step.to, .may_create = true});
+        imagined(actor, step.program)
+            .apply({.call = call, .path = step.path, .to = step.to, .may_create = true});
       }
     }
     return step;
@@ -229,7 +423,9 @@ class Generator {
   model::Random random_;
   History history_;
   std::array<bool, static_cast<std::size_t>(kWithdrawRights) + 1> in_use_{};
-  std::array<Reference, kActors> imagined_;
+  bool has_second_programs_ = false;
+  bool laptops_are_alike_ = false;  // Otherwise the first does most of the work.
+  std::array<Reference, kOwners> imagined_;
   std::uint64_t contents_ = 0;
 };
 

@@ -10,6 +10,11 @@ namespace roamfs::sim {
 inline constexpr int kLaptops = 2;
 inline constexpr int kColleague = kLaptops;  // The third actor.
 inline constexpr int kActors = kLaptops + 1;
+inline constexpr int kPrograms = 2;  // On each laptop.
+
+// The colleague and each program have a number, with which their names end if names are apart.
+constexpr int owner_of(int actor, int program) { return actor + program * kActors; }
+inline constexpr int kOwners = owner_of(kLaptops - 1, kPrograms - 1) + 1;
 
 // Where the second volume is mounted.
 inline constexpr const char* kMountPoint = "v";
@@ -28,12 +33,14 @@ enum class Action : std::uint8_t {
   kRename,
   kChmod,
   kTouch,
-  // A laptop's work on files. It has at most one file that stays open between steps.
-  kOpen,
+  // A program's work on files. It has at most one file that stays open between steps.
+  kVisit,  // The laptop's other user opens a file for writing, and closes it unwritten.
+  kOpen,   // With an odd `number` it is that other user who opens it.
   kWriteOpen,
   kClose,
   kFsync,
-  kLook,  // Reads everything, which also caches it.
+  kCount,  // See counter.h.
+  kLook,   // Reads everything, which also caches it.
   // A laptop as a whole.
   kDisconnect,
   kFetchOnly,
@@ -46,6 +53,9 @@ enum class Action : std::uint8_t {
   kMendLink,
   kLoseToken,
   kRenewToken,
+  kFillDisk,  // It leaves `number` bytes free.
+  kFailSync,  // After `number / 2` good ones, with ENOSPC if `number` is odd and otherwise EIO.
+  kMendDisk,
   kRestart,
   kKill,
   kCutPower,
@@ -73,9 +83,11 @@ constexpr bool is_call_fault(Action action) {
 }
 constexpr bool concerns_cell(Action action) { return action >= Action::kFillQuota; }
 
-// A step either happens at once, or lies in wait for something that a laptop does later.
+// A step happens when those before it have ended, or starts beside them, or lies in wait for
+// something that a laptop does later.
 enum class When : std::uint8_t {
   kNow,
+  kBeside,
   kBeforeCall,
   kBeforeChange,
   kBeforeStore,
@@ -89,24 +101,34 @@ struct Step {
   std::string path;
   std::string to;
   std::string bytes;
-  std::uint64_t number = 0;  // A size, a mode, seconds or a seed.
+  std::uint64_t number = 0;  // A size, a mode or seconds.
+  int program = 0;
+  std::uint32_t pid = 1;
+  std::uint64_t seed = 0;  // Decides how long its task, and those that it starts, take.
 
   When when = When::kNow;
   int watched = 0;         // The laptop that it waits for.
-  std::uint64_t skip = 0;  // How many occasions it lets pass.
+  std::uint64_t skip = 0;  // How many occasions, or for kBeside ticks, it lets pass.
 };
 
 struct History {
   std::uint64_t seed = 0;
-  // Each actor keeps to names that end in its own number, so that no conflict is possible and the
+  // Each owner keeps to names that end in its own number, so that no conflict is possible and the
   // result is known exactly. Otherwise all use the same names.
   bool apart = false;
-  bool one_user = false;  // Both laptops are alice's.
+  bool one_user = false;         // Both laptops are alice's.
+  bool two_local_users = false;  // The second program of each laptop is its second user's.
+  bool has_lock_file = false;    // Programs lock a file beside the counter, and not the counter.
+  bool optimise_log = true;
+  std::size_t width = 64;             // How many records a replay has in flight at most.
+  std::uint64_t preemption_odds = 0;  // See Scheduler::set_preemption.
+  std::uint64_t cache_bytes = 0;      // Zero: more than any history needs.
   std::vector<Step> steps;
 };
 
 History generate(std::uint64_t seed);
 
+const char* name_of(Action action);
 std::string describe(const Step& step);
 std::string describe(const History& history);
 // The start and the length of a file's content.

@@ -1,6 +1,7 @@
 #include "tests/sim/isolate.h"
 
 #include <fcntl.h>
+#include <sys/prctl.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -11,36 +12,47 @@
 #include <cstring>
 
 #include "roamfs/result.h"
-#include "roamfs/unique_fd.h"
 
 namespace roamfs::sim {
 
+namespace {
+bool leaks_are_excused = false;
+}
+
 void still_alive() { alarm(60); }
 
-std::string isolated(const std::function<std::string()>& work) {
+void excuse_leaks() { leaks_are_excused = true; }
+
+Isolated::Isolated(const std::function<std::string()>& work) {
   std::array<int, 2> ends{};
-  if (pipe2(ends.data(), O_CLOEXEC) != 0) return last_system_error("pipe").message;
-  const UniqueFd from_child(ends[0]);
-  UniqueFd to_parent(ends[1]);
   static_cast<void>(std::fflush(nullptr));
-  const pid_t child = fork();
-  if (child < 0) return last_system_error("fork").message;
-  if (child == 0) {
-    still_alive();
-    const std::string result = work();
-    const bool told = write(to_parent.get(), result.data(), result.size()) == std::ssize(result);
-    std::exit(
-        told ? 0
-             : 1);  // NOLINT(concurrency-mt-unsafe): one thread, and the leak check runs at exit.
+  if (pipe2(ends.data(), O_CLOEXEC) != 0) {
+    error_ = last_system_error("pipe").message;
+    return;
   }
-  to_parent = UniqueFd();
+  from_child_ = UniqueFd(ends[0]);
+  const UniqueFd to_parent(ends[1]);
+  child_ = fork();
+  if (child_ < 0) error_ = last_system_error("fork").message;
+  if (child_ != 0) return;
+  prctl(PR_SET_PDEATHSIG, SIGKILL);
+  const std::string result = work();
+  const int status =
+      write(to_parent.get(), result.data(), result.size()) == std::ssize(result) ? 0 : 1;
+  static_cast<void>(std::fflush(nullptr));
+  if (leaks_are_excused) _exit(status);
+  std::exit(status);  // NOLINT(concurrency-mt-unsafe): there is one thread.
+}
+
+std::string Isolated::result() {
+  if (child_ < 0) return error_;
   std::string result;
   std::array<char, 4096> buffer{};
-  for (ssize_t count = 0; (count = read(from_child.get(), buffer.data(), buffer.size())) > 0;) {
+  for (ssize_t count = 0; (count = read(from_child_.get(), buffer.data(), buffer.size())) > 0;) {
     result.append(buffer.data(), count);
   }
   int status = 0;
-  waitpid(child, &status, 0);
+  waitpid(child_, &status, 0);
   if (WIFEXITED(status)) {
     return WEXITSTATUS(status) == 0 ? result
                                     : "crash: exit status " + std::to_string(WEXITSTATUS(status));

@@ -145,11 +145,14 @@ int Reference::apply(const Change& change) {
       if (file == kNoFile) return EBADF;
       inodes_[file].open_ended |= change.is_partial;
       if (!inodes_[file].open_ended) inodes_[file].bytes += change.bytes;
-      inodes_[file].mtime = change.time;
+      inodes_[file].mtime = change.is_partial ? std::nullopt : std::optional(change.time);
       return 0;
     case kResize:
       if (file == kNoFile) return EBADF;
       resize(inodes_[file], change);
+      return 0;
+    case kSpoil:
+      if (file != kNoFile) tear(inodes_[file], true);
       return 0;
     case kClose:
       descriptors_[change.lasting ? 1 : 0] = kNoFile;
@@ -216,8 +219,10 @@ void Reference::tear_if_empty(const std::string& path) {
 }
 
 void Reference::tear_open_file(bool wholly) {
-  if (descriptors_[1] == kNoFile) return;
-  Item& file = inodes_[descriptors_[1]];
+  if (descriptors_[1] != kNoFile) tear(inodes_[descriptors_[1]], wholly);
+}
+
+void Reference::tear(Item& file, bool wholly) {
   if (wholly) file.bytes.clear();
   file.open_ended = true;
   file.mtime.reset();

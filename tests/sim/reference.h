@@ -13,9 +13,10 @@ namespace roamfs::sim {
 // One system call that changes something.
 struct Change {
   enum class Call {
-    kOpen,  // With O_CREAT; `number` is 1 for O_TRUNC. The next three work on what it opened.
+    kOpen,  // With O_CREAT; `number` is 1 for O_TRUNC. The next four work on what it opened.
     kAppend,
     kResize,
+    kSpoil,  // A write or a close failed, and left the file with any bytes.
     kClose,
     kTruncate,
     kMkdir,
@@ -71,6 +72,7 @@ class Reference {
   int link(const Change& change);
   int remove(const Change& change);
   int rename(const Change& change);
+  static void tear(Item& file, bool wholly);
   static void resize(Item& file, const Change& change);
 
   std::map<std::string, int> names_;

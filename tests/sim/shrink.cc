@@ -25,7 +25,7 @@ bool fails_with_fault_moved(History& history, const std::function<bool(const His
   constexpr std::uint64_t kMostMoved = 4;
   for (Step& step : history.steps) {
     const std::uint64_t skip = step.skip;
-    while (step.when != When::kNow && step.skip > 0 && skip - step.skip < kMostMoved) {
+    while (step.when > When::kBeside && step.skip > 0 && skip - step.skip < kMostMoved) {
       --step.skip;
       if (fails(history)) return true;
     }
@@ -59,6 +59,16 @@ History shrink(History history, const std::function<bool(const History&)>& fails
       if (fails(plainer)) history = plainer;
     }
   }
+  const auto try_with = [&](auto History::*setting, auto plain) {
+    History plainer = history;
+    plainer.*setting = plain;
+    if (history.*setting != plain && fails(plainer)) history = plainer;
+  };
+  try_with(&History::preemption_odds, 0U);
+  try_with(&History::cache_bytes, 0U);
+  try_with(&History::two_local_users, false);
+  try_with(&History::has_lock_file, false);
+  try_with(&History::width, 1U);
   return history;
 }
 

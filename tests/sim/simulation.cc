@@ -1,12 +1,18 @@
+// A history is played in rounds. A round is a step, those that start beside it, and those that lay
+// in wait for one of their calls. Each is a task, and the next round begins when all have ended.
 #include "tests/sim/simulation.h"
 
 #include <fmt/core.h>
 
 #include <algorithm>
 #include <list>
+#include <span>
 
+#include "tests/sim/cell_work.h"
 #include "tests/sim/checks.h"
+#include "tests/sim/counter.h"
 #include "tests/sim/file_work.h"
+#include "tests/sim/machine_work.h"
 #include "tests/sim/violation.h"
 #include "tests/sim/watch.h"
 #include "venusd/core/connectivity.h"
@@ -14,10 +20,17 @@
 namespace roamfs::sim {
 namespace {
 
+// How long a call is held up for a step that lay in wait for it. Most steps end well within it.
+constexpr std::uint64_t kHeldUpTicks = 2000;
+
+// It must be made, used and destroyed by a task of the scheduler.
 class Simulation {
  public:
-  Simulation(const History& history, bool optimise_log, bool tracing)
-      : stage_(history, optimise_log, tracing), watch_(stage_), random_(history.seed) {
+  Simulation(const History& history, Scheduler& scheduler, bool optimise_log, bool tracing)
+      : stage_(history, scheduler, optimise_log, tracing), scheduler_(scheduler), watch_(stage_) {
+    set_up_counter(stage_);
+    watch_.others_acted();
+    stage_.backup = stage_.server.backup();
     for (int actor = 0; actor < kLaptops; ++actor) hook(actor);
   }
 
@@ -30,30 +43,43 @@ class Simulation {
 
   // Returns the server's final tree.
   View play(Tally& tally) {
-    for (const Step& step : stage_.history.steps) {
-      if (step.when == When::kNow) {
-        take_outermost(step);
-      } else {
-        waiting_.push_back(step);
+    const std::vector<Step>& steps = stage_.history.steps;
+    for (auto step = steps.begin(); step != steps.end();) {
+      if (step->when != When::kNow && step->when != When::kBeside) {
+        waiting_.push_back(*step++);
+        continue;
       }
+      const auto end = std::find_if(step + 1, steps.end(),
+                                    [](const Step& each) { return each.when != When::kBeside; });
+      play_round({std::exchange(step, end), end});
     }
     waiting_.clear();
     stage_.trace("the end:");
-    take_outermost({kColleague, Action::kClearObstacles});
+    play_alone({kColleague, Action::kClearObstacles});
     for (int actor = 0; actor < kLaptops; ++actor) {
-      for (const Action action :
-           {Action::kMendLink, Action::kRenewToken, Action::kClose, Action::kReconnect}) {
-        take_outermost({actor, action});
+      for (const Action action : {Action::kMendDisk, Action::kMendLink, Action::kRenewToken})
+        play_alone({actor, action});
+      for (int program = 0; program < kPrograms; ++program) {
+        if (stage_.traveller(actor).programs.at(program).open_file)
+          play_alone({.actor = actor, .action = Action::kClose, .program = program});
       }
+      // What a full disk made the daemon leave undone, it may do at a later tick.
+      if (stage_.traveller(actor).disk_was_full) play_alone({actor, Action::kWait});
+      play_alone({actor, Action::kReconnect});
     }
+    const Peek peek;
     check_end(stage_, watch_);
+    wait_for_round();
     for (const auto& [what, count] : stage_.tally) tally[what] += count;
+    for (const auto& traveller : stage_.travellers) {
+      if (traveller->executor.pauses() > 0) ++tally["replay waited for another"];
+      if (!traveller->laptop.orphanage().saved().empty()) ++tally["orphan on the local disk"];
+    }
+    if (watch_.reused_directory_fid()) ++tally["directory FID used again after a restore"];
     return watch_.server();
   }
 
-  // False if a crash, an obstacle or an interleaved step could have gone differently in another
-  // run.
-  bool was_calm() const { return calm_; }
+  bool was_calm() const { return stage_.is_calm; }
 
  private:
   void hook(int actor) {
@@ -64,10 +90,7 @@ class Simulation {
       return fault;
     };
     laptop.remote().after_call = [this, actor](const model::Call& call) {
-      guarded([&] {
-        watch_.call_served(actor, call, std::exchange(cutting_store_, false));
-        if (call.changes) strike(actor, When::kAfterChange);
-      });
+      guarded([&] { after_call(actor, call); });
     };
     laptop.disk().set_before_change([this, actor] { strike(actor, When::kAtDiskWrite); });
   }
@@ -75,33 +98,51 @@ class Simulation {
   // The core is not written for exceptions, so none may leave a hook.
   template <typename Work>
   void guarded(const Work& work) {
+    std::exception_ptr violation;
     try {
-      if (!violation_) work();
+      work();
     } catch (const Violation&) {
-      violation_ = std::current_exception();
+      violation = std::current_exception();
     }
+    if (violation) scheduler_.abandon(violation);
   }
 
+  // The Watch must see each change before any other task does, so nothing preempts a task from here
+  // until `after_call`.
   model::Fault before_call(int actor, const model::Call& call) {
-    if (stage_.tracing) {
-      stage_.trace(
-          fmt::format("    laptop{} calls {} {} {} {}{}", actor, call.rpc, call.fid.file, call.name,
-                      call.to_name.empty() ? "" : fmt::format("{} ", call.to_dir), call.to_name));
-    }
+    TaskState& task = this_task();
+    task.preemption_odds = scheduler_.set_preemption(0);
     watch_.call_leaves(actor, call);
+    if (!task.peeking) scheduler_.yield();
     model::Fault fault = strike(actor, When::kBeforeCall);
     if (call.changes) fault = std::max(fault, strike(actor, When::kBeforeChange));
     if (call.rpc == "store") fault = std::max(fault, strike(actor, When::kBeforeStore));
     if (stage_.traveller(actor).crash) fault = model::Fault::kLoseRequest;
-    cutting_store_ = fault == model::Fault::kCutStore;
+    task.cutting_store = fault == model::Fault::kCutStore;
+    if (stage_.tracing) {
+      stage_.trace(fmt::format("    laptop{} calls {} {} {} {}{}{}", actor, call.rpc, call.fid.file,
+                               call.name,
+                               call.to_name.empty() ? "" : fmt::format("{} ", call.to_dir),
+                               call.to_name, fault == model::Fault::kLoseRequest ? " (lost)" : ""));
+    }
+    const bool is_served = fault != model::Fault::kLoseRequest && fault != model::Fault::kBusy;
+    if (!is_served || call.fid.volume.number == 0) scheduler_.set_preemption(task.preemption_odds);
     return fault;
+  }
+
+  void after_call(int actor, const model::Call& call) {
+    TaskState& task = this_task();
+    watch_.call_served(actor, call, task.cutting_store);
+    if (call.changes) strike(actor, When::kAfterChange);
+    if (!task.peeking) scheduler_.yield();
+    scheduler_.set_preemption(task.preemption_odds);
   }
 
   // Takes the steps that were waiting for this occasion.
   model::Fault strike(int laptop, When when) {
     Traveller& traveller = stage_.traveller(laptop);
     model::Fault fault = model::Fault::kNone;
-    if (stage_.peeking || traveller.depth == 0 || traveller.crash) return fault;
+    if (this_task().peeking || traveller.steps_under_way == 0 || traveller.crash) return fault;
     std::list<Step> due;
     for (auto step = waiting_.begin(); step != waiting_.end();) {
       const auto next = std::next(step);
@@ -109,259 +150,162 @@ class Simulation {
         due.splice(due.end(), waiting_, step);
       step = next;
     }
+    bool is_held_up = false;
     for (Step& step : due) {
       step.when = When::kNow;
       if (is_call_fault(step.action) || is_crash(step.action)) {
         stage_.trace("    fault: " + describe(step));
-        fault = std::max(fault, inflict(traveller, step));
-      } else if (may_interleave(step)) {
-        const View before = watch_.server();
-        stage_.interleaved = true;
-        calm_ = false;
+        fault = std::max(fault, inflict(stage_, step));
+      } else {
         ++stage_.tally["steps between two calls"];
-        take(step);
-        watch_.interleaved(laptop, before);
+        start(step, 0);
+        is_held_up = true;
       }
     }
+    if (is_held_up) scheduler_.sleep(kHeldUpTicks);
     return fault;
   }
 
-  model::Fault inflict(Traveller& traveller, const Step& step) {
-    stage_.faulted = true;
-    calm_ = calm_ && !is_crash(step.action);
-    ++stage_.tally[describe({0, step.action}).substr(sizeof "laptop0") + " struck"];
-    if (is_crash(step.action)) {
-      traveller.crash = step.action;
-      traveller.laptop.halt();
-      return model::Fault::kNone;
-    }
-    if (step.number % 2 == 1) {
-      traveller.link_up = false;
-      traveller.laptop.remote().silence();
-    }
-    constexpr model::Fault kFaults[] = {model::Fault::kLoseRequest, model::Fault::kLoseReply,
-                                        model::Fault::kCutStore, model::Fault::kBusy};
-    return kFaults[static_cast<int>(step.action) - static_cast<int>(Action::kLoseRequest)];
-  }
+  void play_alone(const Step& step) { play_round({&step, 1}); }
 
-  // There is one thread, so a laptop's own programs can run only while a command replays.
-  bool may_interleave(const Step& step) {
-    if (step.actor == kColleague) return true;
-    Traveller& traveller = stage_.traveller(step.actor);
-    if (traveller.depth == 0) return true;
-    return traveller.depth == 1 && traveller.may_call && traveller.replaying() &&
-           !traveller.crash && is_file_work(step.action);
-  }
-
-  void take_outermost(const Step& step) {
-    stage_.faulted = stage_.interleaved = false;
+  void play_round(std::span<const Step> steps) {
+    for (const Step& step : steps) {
+      if (step.actor != kColleague && is_file_work(step.action)) catch_up(step.actor);
+    }
+    stage_.faulted = stage_.overlapped = false;
     // Versions decide and clocks never, so the clock often stands still.
-    if (random_.one_in(2)) stage_.clock.advance(std::chrono::seconds(1));
-    take(step);
+    if (steps.front().seed % 2 == 1) stage_.clock.advance(std::chrono::seconds(1));
+    for (const Step& step : steps) start(step, step.when == When::kBeside ? step.skip : 0);
+    wait_for_round();
+    for (int laptop = 0; laptop < kLaptops; ++laptop) {
+      if (stage_.traveller(laptop).crash) recover(stage_, laptop);
+    }
+    watch_.round_ended();
+  }
+
+  void wait_for_round() {
+    scheduler_.wait_until("the round to end", [&] {
+      return steps_started_ == 0 && std::ranges::all_of(stage_.travellers, [](const auto& each) {
+               return each->executor.is_idle();
+             });
+    });
+  }
+
+  void start(const Step& step, std::uint64_t delay) {
+    if (steps_started_++ > 0) {
+      stage_.overlapped = true;
+      stage_.is_calm = false;
+    }
+    scheduler_.spawn(step.seed, delay, [this, step, peeking = catching_up_] {
+      this_task().peeking = peeking;
+      watch_.task_began();
+      take(step);
+      --steps_started_;
+    });
   }
 
   void take(const Step& step) {
-    stage_.trace("  " + describe(step));
     if (concerns_cell(step.action) || step.actor == kColleague) {
-      concerns_cell(step.action) ? change_cell(step) : work_on_files(stage_, step);
+      stage_.trace("  " + describe(step));
+      concerns_cell(step.action) ? work_on_cell(stage_, step) : work_on_files(stage_, step);
       return watch_.others_acted();
     }
     Traveller& traveller = stage_.traveller(step.actor);
-    if (traveller.behind_server && is_file_work(step.action)) catch_up(step.actor);
-    if (traveller.behind_server && is_file_work(step.action)) return;
-    const bool must_send = traveller.depth == 0 && is_file_work(step.action) &&
-                           is_all_well(traveller) &&
-                           traveller.laptop.core().connectivity().mode() == Mode::kConnected &&
-                           !traveller.open_file && traveller.laptop.log().empty();
-    ++traveller.depth;
-    is_file_work(step.action) ? work_on_files(stage_, step) : handle_laptop(step);
-    --traveller.depth;
-    if (violation_) std::rethrow_exception(violation_);
-
-    const bool all_sent = !traveller.crash && traveller.laptop.log().empty();
-    stage_.outcomes.at(step.actor)
-        .end_step(std::exchange(traveller.sent_directly, false), all_sent && !traveller.open_file);
-    if (must_send && stage_.history.apart && !stage_.faulted && !all_sent) {
-      throw Violation("not sent while connected", describe(step));
+    if (is_file_work(step.action)) {
+      const Program& program = stage_.program(step);
+      scheduler_.wait_until("the program's last step", [&] { return !program.is_busy; });
+      if (traveller.behind_server) return;
     }
-    if (traveller.depth > 0) return;
-    if (traveller.crash) recover(step.actor);
-    watch_.step_ended(step.actor);
+    if (traveller.crash) return;
+    stage_.trace("  " + describe(step));
+    ++traveller.steps_begun;
+    ++traveller.steps_under_way;
+    is_file_work(step.action) ? run_program(step) : work_on_machine(stage_, step);
+    --traveller.steps_under_way;
   }
 
-  bool is_all_well(Traveller& traveller) const {
-    return traveller.can_reach_server() && !stage_.quota_full && !stage_.volume_busy;
+  void run_program(const Step& step) {
+    Traveller& traveller = stage_.traveller(step.actor);
+    Program& program = stage_.program(step);
+    program.is_busy = true;
+    this_task().program = &program;
+    const std::uint64_t begun = traveller.steps_begun;
+    const bool must_send = traveller.steps_under_way == 1 && stage_.is_all_well(step.actor) &&
+                           traveller.laptop.core().connectivity().mode() == Mode::kConnected &&
+                           !traveller.has_open_file() && traveller.laptop.log().empty();
+    step.action == Action::kCount ? raise_counter(stage_, step) : work_on_files(stage_, step);
+    const bool all_sent =
+        !traveller.crash && !traveller.has_disk_trouble() && traveller.laptop.log().empty();
+    stage_.outcomes.at(program.owner)
+        .end_step(std::exchange(program.sent_directly, false), all_sent && !program.open_file);
+    program.is_busy = false;
+    if (must_send && begun == traveller.steps_begun && stage_.history.apart && !stage_.faulted &&
+        !all_sent) {
+      throw Violation("not sent while connected", describe(step));
+    }
   }
 
   // A power cut can take from the cache what the server has. Offline work on that older state is
   // rightly a conflict, which a history with separate names must not have.
   void catch_up(int actor) {
     Traveller& traveller = stage_.traveller(actor);
-    if (traveller.depth > 0 || !is_all_well(traveller)) return;
+    if (!traveller.behind_server || !stage_.is_all_well(actor)) return;
     traveller.behind_server = false;
-    const bool was_peeking = std::exchange(stage_.peeking, true);
-    for (const Action action : {Action::kReconnect, Action::kLook, Action::kFsync})
-      take({actor, action});
-    stage_.peeking = was_peeking;
-  }
-
-  void recover(int actor) {
-    Traveller& traveller = stage_.traveller(actor);
-    const bool power = std::exchange(traveller.crash, std::nullopt) == Action::kCutPower;
-    stage_.trace(fmt::format("  laptop{} starts again", actor));
-    const auto started = power ? traveller.laptop.cut_power(random_) : traveller.laptop.kill();
-    if (!started) throw Violation("does not start", started.error().describe());
-    if (!power) return;
-    if (std::exchange(traveller.open_file_unsynced, false)) stage_.debts.forgive(actor);
-    stage_.cut_while_writing |= std::exchange(traveller.new_file_unsynced, false);
-    stage_.torn_by_power_cut |= traveller.open_file.has_value();
-    traveller.open_file.reset();
-    traveller.has_seen_all = false;
-    traveller.behind_server |=
-        std::exchange(traveller.ahead_of_disk, false) && stage_.history.apart;
-    if (stage_.history.apart) stage_.outcomes.at(actor).power_was_cut();
-    traveller.behind_server |= stage_.outcomes.at(actor).is_vague();
-    const Contents fragments = std::exchange(traveller.fragments, {});
-    for (const std::string& bytes : fragments) stage_.debts.allow(bytes);
-    for (const auto& [path, item] : watch_.server()) {
-      if (fragments.contains(item.bytes)) stage_.outcomes.at(actor).was_left_unfinished(path);
-    }
-    stage_.debts.power_was_cut(actor, contents_of(watch_.server()));
-  }
-
-  void handle_laptop(const Step& step) {
-    Traveller& traveller = stage_.traveller(step.actor);
-    model::Laptop& laptop = traveller.laptop;
-    switch (step.action) {
-      case Action::kDisconnect:
-      case Action::kFetchOnly:
-        return expect_success(traveller, laptop.disconnect(step.action == Action::kFetchOnly));
-      case Action::kWait:
-        expect_success(traveller, laptop.wait(std::chrono::seconds(5)));
-        if (traveller.crash) return;
-        traveller.open_file_unsynced = false;
-        if (!stage_.interleaved) stage_.synced(step.actor);
-        return;
-      case Action::kCutLink:
-      case Action::kSilence:
-        traveller.link_up = false;
-        return step.action == Action::kCutLink ? laptop.remote().cut_link()
-                                               : laptop.remote().silence();
-      case Action::kMendLink:
-        traveller.link_up = true;
-        return laptop.remote().mend_link();
-      case Action::kLoseToken:
-        traveller.has_token = calm_ = false;
-        return laptop.remote().set_token(laptop.options().user, false);
-      case Action::kRenewToken:
-        if (std::exchange(traveller.has_token, true)) return;
-        laptop.remote().set_token(laptop.options().user, true);
-        return expect_success(traveller,
-                              laptop.sign_in(model::Laptop::kUid, laptop.options().user));
-      case Action::kRestart: {
-        const bool was_peeking = std::exchange(stage_.peeking, true);
-        expect_success(traveller, laptop.restart());
-        stage_.peeking = was_peeking;
-        return stage_.synced(step.actor);
-      }
-      case Action::kKill:
-      case Action::kCutPower:
-        inflict(traveller, step);
-        return;
-      default:
-        return replay(step);
-    }
-  }
-
-  void replay(const Step& step) {
-    Traveller& traveller = stage_.traveller(step.actor);
-    traveller.may_call = true;
-    const auto summary = step.action == Action::kSync
-                             ? traveller.laptop.sync()
-                             : traveller.laptop.reconnect(step.action == Action::kWriteBack);
-    traveller.may_call = false;
-    expect_success(traveller, summary.outcome());
-    if (!summary || violation_) return;
-    stage_.tally["records replayed"] += summary->sent.records_done;
-    if (traveller.can_reach_server() && !stage_.faulted && !stage_.interleaved) {
-      check_only_stuck_work_is_left(stage_, step.actor);
-    }
-  }
-
-  static void expect_success(const Traveller& traveller, const Result<>& result) {
-    if (!result && !traveller.crash) throw needless(result.error());
-  }
-
-  void change_cell(const Step& step) {
-    model::Server& server = stage_.server;
-    const std::string volume =
-        step.path == kMountPoint ? Stage::kSecondVolume : model::Server::kRootVolume;
-    switch (step.action) {
-      case Action::kFillQuota:
-        stage_.quota_full = stage_.quota_was_full = true;
-        calm_ = false;
-        return server.set_quota(volume, server.backup(volume).used_bytes());
-      case Action::kMakeBusy:
-        stage_.volume_busy = true;
-        calm_ = false;
-        return server.set_busy(volume, true);
-      case Action::kClearObstacles:
-        stage_.quota_full = stage_.volume_busy = false;
-        for (const char* each : {Stage::kSecondVolume, model::Server::kRootVolume}) {
-          server.set_quota(each, 0);
-          server.set_busy(each, false);
-        }
-        return;
-      case Action::kRestartServer:
-        return server.restart();
-      case Action::kBackUp:
-        // A backup that caught a replay halfway would bring its staging names back.
-        if (std::ranges::none_of(watch_.server(),
-                                 [](const auto& each) { return is_staged(each.first); })) {
-          backup_ = server.backup();
-        }
-        return;
-      case Action::kRestore:
-        stage_.was_restored = true;
-        return server.restore(backup_);
-      default:
-        stage_.rights_withdrawn |=
-            stage_.colleague
-                .set_acl(step.path, {{{"bob", right::kAll},
-                                      {"system:authuser", right::kRead | right::kLookup}}})
-                .code() == 0;
-    }
+    catching_up_ = true;
+    for (const Action action : {Action::kMendDisk, Action::kReconnect}) play_alone({actor, action});
+    for (int program = 0; program < kPrograms; ++program)
+      play_alone({.actor = actor, .action = Action::kLook, .program = program});
+    play_alone({actor, Action::kFsync});
+    catching_up_ = false;
   }
 
   Stage stage_;
+  Scheduler& scheduler_;
   Watch watch_;
-  model::Random random_;
   std::list<Step> waiting_;
-  model::Volume backup_ = stage_.server.backup();
-  std::exception_ptr violation_;
-  bool cutting_store_ = false;
-  bool calm_ = true;
+  int steps_started_ = 0;  // And not yet ended.
+  bool catching_up_ = false;
 };
+
+struct Played {
+  View server;
+  bool was_calm = false;
+};
+
+Played play_with_log(const History& history, bool optimised, Tally& tally, bool tracing) {
+  if (tracing) fmt::print("with {} log:\n", optimised ? "an optimised" : "a plain");
+  Played played;
+  // If `run` throws, both of these are leaked: the tasks that it has abandoned are inside them.
+  auto* const scheduler = new Scheduler;
+  scheduler->run([&] {
+    scheduler->random() = model::Random(history.seed);
+    auto* const simulation = new Simulation(history, *scheduler, optimised, tracing);
+    played.server = simulation->play(tally);
+    played.was_calm = simulation->was_calm();
+    delete simulation;
+  });
+  delete scheduler;
+  return played;
+}
 
 }  // namespace
 
 std::string judge(const History& history, Tally& tally, bool tracing) {
-  const char* log = "optimised";
+  bool optimised = history.optimise_log;
+  const auto log = [&] { return optimised ? "optimised" : "plain"; };
   try {
-    if (tracing) fmt::print("with an optimised log:\n");
-    Simulation optimised(history, true, tracing);
-    View expected = optimised.play(tally);
-    log = "plain";
-    if (tracing) fmt::print("with a plain log:\n");
-    Simulation plain(history, false, tracing);
-    const View actual = plain.play(tally);
-    const bool comparable = history.apart && optimised.was_calm() && plain.was_calm();
-    if (!comparable) return {};
+    const Played first = play_with_log(history, optimised, tally, tracing);
+    if (!history.apart || !first.was_calm) return {};
+    optimised = !optimised;
+    const Played second = play_with_log(history, optimised, tally, tracing);
+    if (!second.was_calm) return {};
     ++tally["trees compared between the two logs"];
-    const std::string wrong = difference(expected, actual);
-    return wrong.empty() ? "" : "logs disagree: with the plain log, " + wrong;
+    const std::string wrong = difference(first.server, second.server);
+    return wrong.empty() ? "" : fmt::format("logs disagree: with the {} log, {}", log(), wrong);
   } catch (const Violation& violation) {
-    return fmt::format("{} ({} log)", violation.what(), log);
+    return fmt::format("{} ({} log)", violation.what(), log());
+  } catch (const Deadlock& deadlock) {
+    return fmt::format("deadlock: {} ({} log)", deadlock.what(), log());
   }
 }
 

@@ -8,8 +8,9 @@
 
 namespace roamfs::sim {
 
-// Plays it with the log optimiser and without. Returns the first Violation's text, or an empty
-// string. With `tracing` it prints every step and call.
+// Returns the first Violation's text, or an empty string. After a Violation the history's tasks and
+// memory are left as they stand, so the process should end. With `tracing` it prints every step and
+// call, after the number of its task.
 std::string judge(const History& history, Tally& tally, bool tracing = false);
 
 }  // namespace roamfs::sim

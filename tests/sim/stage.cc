@@ -3,46 +3,66 @@
 #include <fmt/core.h>
 
 #include "tests/sim/violation.h"
-#include "venusd/cache/cache.h"
-#include "venusd/cache/volatile.h"
-#include "venusd/core/connectivity.h"
 
 namespace roamfs::sim {
+namespace {
 
-bool Traveller::replaying() { return laptop.core().connectivity().replaying(); }
-
-bool Traveller::sending_directly() {
-  bool sending = false;
-  const auto read = laptop.core().cache().update([&](Transaction& txn) {
-    for (const auto& [seq, state] : txn.memory().direct) sending = sending || txn.claimed(seq);
-  });
-  return read && sending;
+model::LaptopOptions run_on(model::LaptopOptions options, Executor& executor) {
+  options.executor = &executor;
+  return options;
 }
 
-bool Traveller::can_reach_server() { return link_up && has_token; }
+}  // namespace
 
-Stage::Stage(const History& history, bool optimise_log, bool tracing)
-    : history(history), tracing(tracing) {
+Traveller::Traveller(model::Server& server, model::FakeClock& clock, TaskExecutor tasks,
+                     model::LaptopOptions options)
+    : executor(std::move(tasks)), laptop(server, clock, run_on(std::move(options), executor)) {}
+
+Stage::Stage(const History& history, Scheduler& scheduler, bool optimise_log, bool tracing)
+    : history(history), scheduler(scheduler), tracing(tracing) {
   server.create_volume(kSecondVolume);
   if (!colleague.mount(kMountPoint, kSecondVolume)) throw Violation("set-up", "cannot mount");
   for (int actor = 0; actor < kLaptops; ++actor) {
-    model::LaptopOptions options{.seed = history.seed * kLaptops + actor + 1};
-    if (actor > 0 && !history.one_user) options.user = "carol";
+    const bool is_alices = actor == 0 || history.one_user;
+    model::LaptopOptions options{.user = is_alices ? "alice" : "carol"};
     options.core.optimise_log = optimise_log;
-    travellers.at(actor) = std::make_unique<Traveller>(server, clock, options);
+    options.core.replay.width = history.width;
+    if (history.cache_bytes != 0) options.core.cache_bytes = history.cache_bytes;
+    travellers.at(actor) = std::make_unique<Traveller>(
+        server, clock, TaskExecutor(scheduler, history.preemption_odds), options);
+    Traveller& made = traveller(actor);
+    made.users = {options.user, is_alices ? "dave" : "erin"};
+    if (!made.laptop.sign_in(kSecondUid, made.users[1])) throw Violation("set-up", "no login");
+    for (int index = 0; index < kPrograms; ++index)
+      made.programs.at(index).owner = owner_of(actor, index);
   }
 }
 
-void Stage::trace(const std::string& line) const {
-  if (tracing) fmt::print("{}\n", line);
+model::Process Stage::process(const Step& step, int user) {
+  traveller(step.actor).second_user_was_here |= user != 0;
+  const Uid uid = user == 0 ? model::Laptop::kUid : kSecondUid;
+  return {traveller(step.actor).laptop.kernel(), {.uid = uid, .pid = step.pid}};
 }
 
-void Stage::synced(int actor) {
-  traveller(actor).ahead_of_disk = traveller(actor).new_file_unsynced = false;
-  traveller(actor).fragments.clear();
-  if (traveller(actor).open_file_unsynced) return;
-  outcomes.at(actor).synced();
-  debts.synced(actor);
+bool Stage::is_all_well(int laptop) {
+  const Traveller& asked = traveller(laptop);
+  return asked.can_reach_server() && !asked.has_disk_trouble() && !quota_full && !volume_busy;
+}
+
+void Stage::trace(const std::string& line) const {
+  if (tracing) fmt::print("{:>4} {}\n", scheduler.task_number(), line);
+}
+
+void Stage::synced(Program& program) {
+  if (program.open_file_unsynced) return;
+  outcomes.at(program.owner).synced();
+  debts.synced(program.owner);
+}
+
+void Stage::synced(int laptop) {
+  traveller(laptop).ahead_of_disk = traveller(laptop).new_file_unsynced = false;
+  traveller(laptop).fragments.clear();
+  for (Program& program : traveller(laptop).programs) synced(program);
 }
 
 Contents contents_of(const View& view) {

@@ -31,6 +31,8 @@ SAFEGUARDS = [
               "record.intent = encode(next);", ""),
     Safeguard("the data sync", "venusd/store/containers.cc",
               "disk_.sync(names)", "disk_.sync({})"),
+    Safeguard("the last wake-up of replay's workers", "replay/schedule.cc",
+              "changed_.notify_all();", ""),
 ]
 
 
