@@ -34,17 +34,17 @@ class Raise {
     bool& is_taken = counter_.locked_locally.at(step_.actor);
     stage_.scheduler.wait_until("a local lock", [&] { return !is_taken; });
     is_taken = true;
-    const ObjectId id = locked->id();
-    const bool is_held = take_lock(id);
+    const bool is_held = take_lock(*locked);
     if (is_held && !has_lock_file) add_one(*locked);
     if (auto file = is_held && has_lock_file ? open(kCounterPath) : std::nullopt) {
       add_one(*file);
       succeeded(enter([&] { return file->close(); }));
     }
-    // A program may unlock, or leave that to its close, which flushes first.
+    const std::string written = counter_text(counter_.value);
+    // A program may unlock, or leave that to its close.
     const bool unlocks = step_.number % 2 == 0;
-    if (!unlocks) succeeded(enter([&] { return locked->close(); }));
-    if (is_held) release_lock(id);
+    succeeded(enter([&] { return unlocks ? locked->lock(LockLevel::kNone) : locked->close(); }));
+    if (is_held) check_is_stored(written);
     is_taken = false;
     if (unlocks) succeeded(enter([&] { return locked->close(); }));
   }
@@ -73,14 +73,9 @@ class Raise {
     return *std::move(file);
   }
 
-  Result<> set_lock(ObjectId id, LockLevel level) {
-    VnodeOps& vnodes = traveller_.laptop.kernel().vnodes();
-    return enter([&] { return vnodes.set_lock(process_.caller(), id, level); });
-  }
-
-  bool take_lock(ObjectId id) {
+  bool take_lock(model::OpenFile& file) {
     for (int attempt = 0; attempt < kLockAttempts; ++attempt) {
-      const Result<> taken = set_lock(id, LockLevel::kExclusive);
+      const Result<> taken = enter([&] { return file.lock(LockLevel::kExclusive); });
       if (taken.code() != EAGAIN) return succeeded(taken);
       ++stage_.tally["lock found taken"];
       stage_.scheduler.pause();
@@ -102,9 +97,7 @@ class Raise {
     succeeded(enter([&] { return file.write(0, next); }));
   }
 
-  void release_lock(ObjectId id) {
-    const std::string written = counter_text(counter_.value);
-    succeeded(set_lock(id, LockLevel::kNone));
+  void check_is_stored(const std::string& written) {
     if (!is_exact()) return;
     // The next holder may have raised it again by now.
     const auto stored = stage_.colleague.read(kCounterPath);

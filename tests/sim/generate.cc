@@ -36,6 +36,7 @@ class Generator {
  public:
   explicit Generator(std::uint64_t seed) : random_(seed) {
     history_.seed = seed;
+    history_.reports_ranges = seed % 3 != 0;
     history_.apart = random_.one_in(2);
     history_.one_user = random_.one_in(3);
     history_.two_local_users = random_.one_in(2);

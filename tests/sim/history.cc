@@ -71,6 +71,7 @@ std::string describe(const History& history) {
   if (history.one_user) text += ", alice on both laptops";
   if (history.two_local_users) text += ", program1 is another user's";
   if (history.has_lock_file) text += ", a lock file";
+  if (!history.reports_ranges) text += ", no ranges from the kernel";
   if (history.preemption_odds != 0) text += ", switches at locks";
   if (history.cache_bytes != 0) text += fmt::format(", caches of {} bytes", history.cache_bytes);
   text += '\n';

@@ -68,6 +68,7 @@ History shrink(History history, const std::function<bool(const History&)>& fails
   try_with(&History::cache_bytes, 0U);
   try_with(&History::two_local_users, false);
   try_with(&History::has_lock_file, false);
+  try_with(&History::reports_ranges, true);
   try_with(&History::width, 1U);
   return history;
 }

@@ -31,6 +31,7 @@ Stage::Stage(const History& history, Scheduler& scheduler, bool optimise_log, bo
     travellers.at(actor) = std::make_unique<Traveller>(
         server, clock, TaskExecutor(scheduler, history.preemption_odds), options);
     Traveller& made = traveller(actor);
+    made.laptop.kernel().reports_ranges = history.reports_ranges;
     made.users = {options.user, is_alices ? "dave" : "erin"};
     if (!made.laptop.sign_in(kSecondUid, made.users[1])) throw Violation("set-up", "no login");
     for (int index = 0; index < kPrograms; ++index)
