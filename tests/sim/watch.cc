@@ -154,7 +154,7 @@ void Watch::call_served(int laptop, const model::Call& call, bool cut_short) {
   if (by_replay && call.rpc == "rename" && call.name.ends_with(".old") && !is_staged(call.to_name))
     ++stage_.tally["hidden file given a name again"];
   traveller.met_change_in_gap |= by_replay && connected_writer_acted(laptop, last_change);
-  if (call.rpc == "store") check_author(laptop, call);
+  if (call.rpc == "store" && !cut_short) check_author(laptop, call);
   if (by_replay && cut_short && !connected_writer_acted(laptop, last_call))
     check_old_or_new(laptop, call, before);
   for (const auto& [path, old] : before) {
