@@ -58,6 +58,9 @@ Check check_module(const Symptoms& symptoms) {
 Check check_daemon(const Symptoms& symptoms) {
   if (!symptoms.daemon) return from_error(Check::VERDICT_FAILED, symptoms.daemon.error());
   const control::Status& status = symptoms.daemon->status();
+  if (status.has_disk_failure()) {
+    return from_error(Check::VERDICT_FAILED, Error{EIO, status.disk_failure()});
+  }
   if (status.problems_size() > symptoms.daemon->config_problems_size()) {
     return verdict(Check::VERDICT_WARNING, "venusd has set damaged parts of the cache aside",
                    "sudo afs status names them");

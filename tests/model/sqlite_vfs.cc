@@ -52,7 +52,7 @@ int vfs_sync(sqlite3_file* base, int /*flags*/) {
   auto synced = file.disk->sync({file.name});
   if (synced && std::exchange(file.syncs_folder, false))
     synced = file.disk->sync_folder_of(file.name);
-  return sqlite_code(synced, SQLITE_IOERR_FSYNC);
+  return synced ? SQLITE_OK : SQLITE_IOERR_FSYNC;  // As in SQLite's own VFS, even for ENOSPC.
 }
 
 int vfs_size(sqlite3_file* base, sqlite3_int64* size) {
