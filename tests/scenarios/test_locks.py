@@ -83,3 +83,57 @@ def test_a_lock_is_renewed_beyond_the_servers_five_minutes(lockers):
     assert here("flock(EXCLUSIVE)")
     with pytest.raises(TimeoutError):
         wait_until(lambda: away("flock(EXCLUSIVE)"), timeout=330)
+
+
+RAISE = """
+def raise_counter(fd):
+    os.pwrite(fd, b"%d" % (int(os.pread(fd, 9, 0)) + 1), 0)
+"""
+
+
+@pytest.mark.parametrize("call", ["flock", "lockf"])
+def test_a_counter_under_a_lock_loses_no_step_in_write_back(laptop, new_laptop, colleague, volume,
+                                                            call):
+    laptop.write("file", "0")
+    fid = volume.fid("file")
+    laptop.afs("reconnect", "--write-back")
+    with new_laptop().interpreter() as away:
+        away(LOCKS + RAISE)
+        for ending in f"{call}(NONE)", "os.close(fd)", "exit":
+            with laptop.interpreter() as here:
+                here(LOCKS + RAISE)
+                here(f"fcntl.{call}(fd, EXCLUSIVE)")
+                away.begin(f"fcntl.{call}(fd, EXCLUSIVE); raise_counter(fd); {call}(NONE)")
+                here("raise_counter(fd)")
+                if ending == "exit":
+                    here.close()
+                else:
+                    here(ending)
+                away.result()
+            # A close after the unlock must not store the same bytes again.
+    laptop.afs("sync")
+    assert colleague.tree() == {"file": b"6"} and volume.fid("file") == fid
+
+
+@pytest.mark.long_in_guest
+def test_a_lock_file_carries_the_files_that_it_guards(laptop, new_laptop, colleague):
+    laptop.run("echo 0 >counter; touch lock")
+    laptop.afs("reconnect", "--write-back")
+    step = "( flock 9; echo $(( $(cat counter) + 1 )) >counter.new; mv counter.new counter ) 9>lock"
+    loops = [machine.spawn(f"for step in 1 2 3; do {step}; done")
+             for machine in (laptop, new_laptop())]
+    for loop in loops:
+        loop.wait().check()
+    laptop.afs("sync")
+    assert colleague.tree() == {"counter": b"6\n", "lock": b""}
+
+
+def test_an_append_under_a_lock_goes_to_the_end_that_the_last_holder_left(laptop, colleague):
+    laptop.write("file", "old")
+    with laptop.interpreter() as here:
+        here(LOCKS + "fcntl.fcntl(fd, fcntl.F_SETFL, os.O_APPEND); os.read(fd, 9)")
+        for theirs in "a longer text", "less":
+            colleague.write("file", theirs)
+            here("flock(EXCLUSIVE); os.write(fd, b' and'); os.write(fd, b' ours'); flock(NONE)")
+            assert colleague.read("file") == theirs + " and ours"
+            assert here("os.pread(fd, 99, 0)").decode() == theirs + " and ours"

@@ -100,6 +100,22 @@ Result<std::size_t> Content::write(const Caller& caller, std::uint64_t offset,
   return done;
 }
 
+void Content::let_core_replace(const std::function<void()>& work) {
+  const std::unique_lock no_io(io_);
+  const Result<FileState> before = state();
+  work();
+  const Result<FileState> after = state();
+  const std::lock_guard lock(mutex_);
+  if (!before || !after || before->size != after->size) was_resized_by_core_ = true;
+}
+
+Result<std::uint64_t> Content::append_offset(std::uint64_t offset) {
+  if (const std::lock_guard lock(mutex_); !was_resized_by_core_) return offset;
+  const Result<FileState> now = state();
+  if (!now) return now.error();
+  return now->size;
+}
+
 void Content::note_truncated(const Caller& caller) {
   const std::lock_guard lock(mutex_);
   truncated_ = true;

@@ -43,8 +43,13 @@ class Content {
   // Calls `report` with what any open has changed since the last report that succeeded. It is made
   // as `writer` if that is given, and otherwise as the last to change the content.
   Result<> flush(const std::optional<Caller>& writer, const Report& report);
-  // Keeps all reads and writes out.
-  std::unique_lock<std::shared_mutex> exclude_io() { return std::unique_lock(io_); }
+
+  // Keeps reads and writes out during `work`, in which the core may put other bytes in the
+  // container.
+  void let_core_replace(const std::function<void()>& work);
+  // Where a write to an O_APPEND open belongs. The kernel appends at the size that it last heard of
+  // and cannot be told another, so its `offset` is wrong once the core has changed the size.
+  Result<std::uint64_t> append_offset(std::uint64_t offset);
 
  private:
   using Transfer = std::function<Result<std::size_t>(File&, std::uint64_t at, std::size_t count)>;
@@ -65,6 +70,7 @@ class Content {
   std::shared_mutex io_;  // Shared during I/O, exclusive while the window is widened for writing.
   std::mutex mutex_;      // Guards all below.
   Window window_;
+  bool was_resized_by_core_ = false;
   // These describe what has changed since the last flush began.
   ByteRanges written_;
   bool truncated_ = false;

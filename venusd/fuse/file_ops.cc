@@ -116,10 +116,16 @@ void on_write(fuse_req_t req, fuse_ino_t /*inode*/, const char* bytes, std::size
   Call call(req);
   const auto open = call.server.files.find(file->fh);
   if (!open || !open->write) return call.fail({EBADF});
+  const bool appends = (file->flags & O_APPEND) != 0 && file->writepage == 0;
+  const auto wanted = static_cast<std::uint64_t>(offset);
+  const Result<std::uint64_t> at = appends ? open->content->append_offset(wanted) : wanted;
+  if (!at) return call.fail(at.error());
   const auto count =
-      open->content->write(open->note_change(call.caller().pid), offset, {bytes, length});
+      open->content->write(open->note_change(call.caller().pid), *at, {bytes, length});
   if (!count) return call.fail(count.error());
   call.reply([&](fuse_req_t handle) { return fuse_reply_write(handle, *count); });
+  // The kernel has put these bytes in its pages at the offset that it asked for.
+  if (*at != wanted) call.server.invalidator.drop_pages(open->inode);
 }
 
 void on_flush(fuse_req_t req, fuse_ino_t /*inode*/, fuse_file_info* file) {

@@ -36,6 +36,11 @@ void Invalidator::drop(Stale stale) {
   wake_.notify_one();
 }
 
+void Invalidator::drop_pages(NodeId id) {
+  if (const std::lock_guard lock(mutex_); !running_) return;
+  fuse_lowlevel_notify_inval_inode(session_, raw(id), 0, 0);
+}
+
 // These fail only if the kernel has nothing to forget.
 void Invalidator::drop_statuses(const Stale& stale) {
   constexpr off_t kKeepPages = -1;

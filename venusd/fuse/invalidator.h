@@ -28,6 +28,9 @@ class Invalidator final : public Revoker {
   void revoke(std::span<const ObjectId> objects) override { drop(inodes_.revoke(objects)); }
   void revoke_all() override { drop(inodes_.revoke_all()); }
   void drop(Stale stale);
+  // Drops an inode's cached pages and its status. It waits for the reads and writes under way, so
+  // it must not be called before a reply to one, nor with a lock that they need.
+  void drop_pages(NodeId id);
 
  private:
   struct Echo {

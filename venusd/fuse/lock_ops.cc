@@ -68,11 +68,19 @@ Result<> Server::set_server_lock(const Caller& caller, ObjectId file, LockLevel 
   // All the writers of a file share one content.
   const auto writer = files.find_if(
       [&](const OpenFile& open) { return open.write && open.content->object() == file; });
-  std::unique_lock<std::shared_mutex> no_writes;
-  if (writer && to > from) no_writes = writer->content->exclude_io();
-  // If this fails, the close tries again and reports it.
-  if (writer && to < from) static_cast<void>(flush_content(*this, *writer->content, {}, false));
-  return vnodes.set_lock(caller, file, to);
+  if (!writer) return vnodes.set_lock(caller, file, to);
+  // This makes the kernel write back what was changed through mappings.
+  invalidator.drop_pages(writer->inode);
+  if (to < from) {
+    // If this fails, the close tries again and reports it.
+    static_cast<void>(flush_content(*this, *writer->content, {}, false));
+    return vnodes.set_lock(caller, file, to);
+  }
+  Result<> locked;
+  writer->content->let_core_replace([&] { locked = vnodes.set_lock(caller, file, to); });
+  // Two versions can have the same size and mtime, so the pages go whatever the status says.
+  if (locked) invalidator.drop_pages(writer->inode);
+  return locked;
 }
 
 void add_lock_ops(fuse_lowlevel_ops& ops) {
