@@ -127,6 +127,10 @@ Result<Outcome> judge_patched(Job& job, const Status& found) {
       found.mtime == from_seconds(job.intent.mtime()) ? may_be_by_author(job, found) : false;
   if (!has_our_stamp) return has_our_stamp.error();
   if (!is_only_store && !*has_our_stamp) return not_ours;
+  const Result<Snapshot> content = job.content();
+  if (!content) return content.error();
+  // Under a lock, the other store is the next holder's, even if it is the same user in one second.
+  if (!is_only_store && content->in_place) return not_ours;
 
   const std::uint64_t kept = std::min(patch.size_before(), patch.file_size());
   const bool has_grown = is_only_store && *has_our_stamp && found.size >= kept + kConvincingBytes;
@@ -139,16 +143,15 @@ Result<Outcome> judge_patched(Job& job, const Status& found) {
                            : verdict->has_begun;
   if (!is_ours) return not_ours;
 
-  const Snapshot content = *job.content();
   if (verdict->equals_content && from_seconds(job.intent.mtime()) == job.subject.mtime &&
       !job.subject.record.attrs.mode) {
-    return Outcome{.version = found.version, .sent = content};
+    return Outcome{.version = found.version, .sent = *content};
   }
-  if (Result<> noted = note_progress(job, content, before, found.version); !noted) {
+  if (Result<> noted = note_progress(job, *content, before, found.version); !noted) {
     return noted.error();
   }
   // Staging would send again all the bytes that the patch has spared.
-  if (content.size >= kLeastMendedInPlace) job.may_stage = false;
+  if (content->size >= kLeastMendedInPlace) job.may_stage = false;
   return Outcome{.effect = Outcome::Effect::kContentPending, .version = found.version};
 }
 

@@ -93,12 +93,14 @@ Result<PatchVerdict> judge_patch(const state::Patch& patch, const PatchEvidence&
   if (!hash_there) return hash_there.error();
   const Result<std::uint64_t> hash_here = hash_patched_range(*evidence.content.file, patch);
   if (!hash_here) return hash_here.error();
-  const Result<std::string> first = read_block(*found.file, patch.offset(), patch.offset() + 1);
+  const Result<std::string> first =
+      read_block(*found.file, patch.offset(), patch.offset() + patch.head().size());
   if (!first) return first.error();
 
-  PatchVerdict verdict{.has_begun = patch.head().empty() || has_byte(*first, 0, patch.head()[0]),
-                       .has_ended = *hash_there == patch.hash(),
-                       .equals_content = found.size == evidence.content.size};
+  PatchVerdict verdict{
+      .has_begun = patch.head().starts_with(*first) && first->empty() == patch.head().empty(),
+      .has_ended = *hash_there == patch.hash(),
+      .equals_content = found.size == evidence.content.size};
   // What was not fetched counts as equal only if we never changed it.
   const std::vector<ByteRange>& written = evidence.changes.written.list();
   if (evidence.changes.truncated_to < evidence.found_from ||

@@ -36,7 +36,7 @@ struct PatchEvidence {
 };
 
 struct PatchVerdict {
-  bool has_begun = false;  // At least the first byte of the call is there.
+  bool has_begun = false;  // The call's first bytes are there, as far as the file reaches.
   bool has_ended = false;  // All its bytes are.
   // Some byte is neither as the call sent it nor as it was before, so someone else stored it.
   bool has_foreign_byte = false;

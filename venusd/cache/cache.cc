@@ -65,6 +65,10 @@ Result<> Cache::reload() {
     if (row.record) txn.index(*std::move(row.record));
   });
   p.memory.early_steps.clear();
+  std::erase_if(p.memory.unlinked, [&](const auto& entry) {
+    const Object* object = txn.find(entry.first);
+    return object != nullptr && object->fate == Fate::kNamed;
+  });
   if (!p.db->failed()) p.drafts.resynchronise(txn);
   Result<> outcome = p.db->end_step();
   p.tables.end_step(static_cast<bool>(outcome));
@@ -134,8 +138,11 @@ Result<> Cache::commit() {
 
 Result<> Cache::tick() {
   Parts& p = *parts_;
+  bool has_ended_drafts = false;
   auto aged = update([&](Transaction& txn) {
     p.drafts.age(txn);
+    has_ended_drafts = std::ranges::any_of(
+        p.memory.writers, [](const auto& each) { return each.second.has_ended(); });
 
     if (p.tables.space.used() > p.capacity) make_room(txn, 0);
     if (p.clock.uptime() < p.next_pruning) return;
@@ -143,6 +150,8 @@ Result<> Cache::tick() {
     p.promises.prune();
     p.tables.objects.save_uses();
   });
+  // While the disk is full this fails, and is tried again.
+  if (has_ended_drafts) (void)update([&](Transaction& txn) { p.drafts.log_ended(txn); });
   const Result<> synced = sync();
   return aged ? synced : aged;
 }

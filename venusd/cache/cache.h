@@ -84,8 +84,9 @@ class Cache final : public Journal {
   // Evicts down to the new size as far as it can. The size is not stored.
   Result<> set_capacity(std::uint64_t bytes);
   // Evicts files of at most `priority` until `bytes` more fit. Returns how many do fit.
+  // `spared` is a cached file that the caller is about to use.
   std::uint64_t make_room(Transaction& txn, std::uint64_t bytes,
-                          std::int32_t priority = kPinned - 1);
+                          std::int32_t priority = kPinned - 1, const Object* spared = nullptr);
   // What the disk can still take, whatever the size of the cache.
   std::uint64_t disk_room(Transaction& txn);
 

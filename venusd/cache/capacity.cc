@@ -26,7 +26,8 @@ Result<> Cache::set_capacity(std::uint64_t bytes) {
 
 std::uint64_t Cache::disk_room(Transaction& /*txn*/) { return parts_->reserve.spare_bytes(); }
 
-std::uint64_t Cache::make_room(Transaction& txn, std::uint64_t bytes, std::int32_t priority) {
+std::uint64_t Cache::make_room(Transaction& txn, std::uint64_t bytes, std::int32_t priority,
+                               const Object* spared) {
   constexpr std::size_t kBatch = 16;
   Tables& tables = txn.tables();
   const std::uint64_t limit = capacity();
@@ -38,9 +39,12 @@ std::uint64_t Cache::make_room(Transaction& txn, std::uint64_t bytes, std::int32
   };
   const auto fits = [&] { return room() >= bytes && tables.space.used() <= limit; };
   if (fits() || bytes > limit) return room();
+  const bool is_spared_a_victim =
+      spared != nullptr && spared->priority <= priority && !spared->content.edited();
+  const std::uint64_t spared_bytes = is_spared_a_victim ? spared->content.size : 0;
   // Much must not be evicted for something that cannot fit anyway.
   if (bytes - std::min(bytes, room()) > limit / 16 &&
-      room() + tables.objects.evictable_bytes(priority) < bytes) {
+      room() + tables.objects.evictable_bytes(priority) < bytes + spared_bytes) {
     return room();
   }
   for (std::size_t refused = 0; !fits();) {
@@ -48,7 +52,7 @@ std::uint64_t Cache::make_room(Transaction& txn, std::uint64_t bytes, std::int32
     if (victims.empty()) break;
     for (const ObjectId victim : victims) {
       if (fits()) break;
-      if (!txn.evict(victim)) ++refused;
+      if ((spared != nullptr && victim == spared->id) || !txn.evict(victim)) ++refused;
       tables.objects.flush();
     }
   }

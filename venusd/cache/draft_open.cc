@@ -53,8 +53,9 @@ Result<Drafts::Plan> Drafts::plan(Transaction& txn, ObjectId id, const DraftRequ
   }
   const bool needs_no_fallback =
       content.edited() && !request.truncate && !txn.containers().may_be_durable(content.container);
-  const bool copy = frozen || (!needs_no_fallback && content.size <= copy_limit(content, request) &&
-                               cache_.make_room(txn, content.size) >= content.size);
+  const bool copy =
+      frozen || (!needs_no_fallback && content.size <= copy_limit(content, request) &&
+                 cache_.make_room(txn, content.size, kPinned - 1, file) >= content.size);
   if (!copy) return Plan{Way::kInPlace, content, *opened};
   return Plan{shared ? Way::kCopyOut : Way::kCopyIn, content, *opened};
 }
@@ -92,6 +93,7 @@ Result<> Drafts::begin(Transaction& txn, ObjectId id, const DraftRequest& reques
   const Object* known = txn.find(id);
   if (known == nullptr) return Error{ESTALE};
   if (plan.way == Plan::Way::kJoin) {
+    if (!known->draft) return Error{EAGAIN};  // `log_ended` has closed it since the plan.
     Writers& writers = txn.memory().writers[id];
     ++writers.count;
     if (writers.era != request.era) writers.era = 0;

@@ -129,6 +129,7 @@ Result<std::uint64_t> Drafts::reserve(Transaction& txn, ObjectId id, std::uint64
 bool Drafts::modified(Transaction& txn, const Object& file) {
   const Writers* writers = writers_of(txn, file.id);
   if (writers == nullptr) return false;
+  if (writers->promoted_edits > file.content.edits) return true;
   const auto state = writers->file->state();
   return file.draft->state == Draft::State::kChanged || !state || *state != file.draft->logged;
 }
@@ -158,6 +159,7 @@ Result<Record> Drafts::promote(Transaction& txn, ObjectId id,
                             draft.truncated_to};
   replace_with_edit(file, draft.container, state->size, draft.author, changes);
   if (writers->wanted_lock || txn.memory().locked.contains(id)) file.content.in_place = true;
+  writers->promoted_edits = file.content.edits;
   draft.logged = {state->size, mtime};
   draft.state = Draft::State::kLogged;
   draft.truncated_to = kEndOfAnyFile;
@@ -175,7 +177,7 @@ Result<Record> Drafts::promote(Transaction& txn, ObjectId id,
   return store;
 }
 
-Result<> Drafts::release(ObjectId id) {
+Result<> Drafts::release(ObjectId id, bool keep_changes) {
   std::shared_ptr<File> to_digest;
   auto counted = cache_.update([&](Transaction& txn) {
     Writers* writers = writers_of(txn, id);
@@ -184,7 +186,13 @@ Result<> Drafts::release(ObjectId id) {
       --writers->count;
       return;
     }
-    const Content& content = txn.find(id)->content;
+    const Object& file = *txn.find(id);
+    if (keep_changes && file.draft->state != Draft::State::kRefilling && modified(txn, file)) {
+      writers->count = 0;
+      writers->adopted = false;
+      return;
+    }
+    const Content& content = file.content;
     if (content.edited() && !content.digest && content.size <= kLargestDigested) {
       to_digest = writers->file;
     } else {
@@ -199,6 +207,23 @@ Result<> Drafts::release(ObjectId id) {
     if (digest && is_content && txn.edit(id).content.edited())
       txn.edit(id).content.digest = *digest;
   });
+}
+
+void Drafts::log_ended(Transaction& txn) {
+  std::vector<ObjectId> ended;
+  for (const auto& [id, writers] : txn.memory().writers) {
+    if (writers.has_ended() && writers_of(txn, id) != nullptr) ended.push_back(id);
+  }
+  for (const ObjectId id : ended) {
+    const Object& file = *txn.find(id);
+    if (file.draft->state != Draft::State::kRefilling && modified(txn, file)) {
+      const auto store = promote(txn, id, std::nullopt);
+      if (!store) continue;
+      if (file.fate == Fate::kNamed) txn.append(*store);
+      continue;  // It is closed next time, so that memory still has its writers if this is undone.
+    }
+    close(txn, id);
+  }
 }
 
 void Drafts::close(Transaction& txn, ObjectId id) {

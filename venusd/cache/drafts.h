@@ -71,8 +71,11 @@ class Drafts {
   // Replaces the bytes of an unmodified draft with `latest`, the server's later version. It does
   // nothing if a writer has come first. It takes `latest` over, whether it succeeds or not.
   Result<> refill(ObjectId id, const Container& latest, const Status& status);
-  // Takes a writer away. The last one must have promoted what it modified.
-  Result<> release(ObjectId id);
+  // Takes a writer away. If it is the last, what was not promoted is given up, as after an open
+  // that failed. With `keep_changes` it is left for `log_ended` instead.
+  Result<> release(ObjectId id, bool keep_changes = false);
+  // Logs and closes the drafts that were kept after their last writer had gone.
+  void log_ended(Transaction& txn);
   // Takes all writers away, and gives up what was not promoted.
   static void abandon(Transaction& txn, ObjectId id);
 

@@ -25,6 +25,9 @@ class Leftovers {
   }
   void commit_is_durable() { committed_ = {}; }
 
+  bool mention(ObjectId id) const {
+    return recent_.objects.contains(id) || committed_.objects.contains(id);
+  }
   bool concern(const Record& record) const {
     return recent_.concern(record) || committed_.concern(record);
   }

@@ -154,7 +154,8 @@ bool Transaction::evict(ObjectId file) {
   const Object* object = find(file);
   if (object == nullptr || object->draft || object->fate == Fate::kUnlinked) return false;
   if (object->kind != Kind::kFile || has_unsent_work(*object)) return false;
-  tables_.space.expendable(object->content.container);
+  // A power cut may bring back a store of these bytes, which must then still be there.
+  if (!memory_.leftovers.mention(file)) tables_.space.expendable(object->content.container);
   replace_content(edit(file), ContainerId::kNone, 0);
   revoke(file);
   return true;

@@ -17,6 +17,9 @@ namespace roamfs {
 
 // The opens for writing of one file.
 struct Writers {
+  // The last has closed it, and the disk could not take the record of what was written.
+  bool has_ended() const { return count == 0 && !adopted; }
+
   std::shared_ptr<File> file;  // The draft's container.
   std::uint32_t count = 0;
   Duration since{0};      // When the draft last parted from the content.
@@ -25,10 +28,14 @@ struct Writers {
   std::set<std::uint32_t> processes;  // Those that have opened it, by id.
   // Who each opener was to the cell at the open, by uid and PAG. A later logout does not change it.
   std::map<std::pair<Uid, std::uint32_t>, Author> openers;
+  // Content::edits after the last promotion. If the content has fewer, that step was undone.
+  std::uint64_t promoted_edits = 0;
   std::uint32_t last_writer = 0;  // The process of Draft::author.
   bool adopted = false;           // Some opened it under the last daemon, and are not in `openers`.
   bool wanted_lock = false;       // A lock was asked for while it was open.
-  bool in_fsync = false;          // The latest flush was for fsync(2).
+  // The last promotion took in writes that the front end has yet to report.
+  bool is_ahead_of_reports = false;
+  bool in_fsync = false;  // The latest flush was for fsync(2).
 };
 
 // A whole-file lock that a server has granted to this machine.

@@ -105,7 +105,8 @@ Result<> serve_status(const Call& call, Status& report) {
   report_network(call.services.remote.report(), report);
   report_damage(call, report);
   if (const auto failure = call.core().cache().disk_failure()) {
-    report.add_problems(printable(failure->message));
+    report.set_disk_failure(printable(failure->message));
+    report.add_problems(report.disk_failure());
   }
 
   TokenList tokens;

@@ -81,9 +81,9 @@ Result<> Connection::run(std::string_view text, std::span<const Value> values,
   for (; code == SQLITE_ROW; code = sqlite3_step(statement)) {
     if (on_row) on_row(Row(statement));
   }
-  Result<> outcome = code == SQLITE_DONE ? Result<>() : failure(code);
-  sqlite3_reset(statement);
-  return outcome;
+  // Only the reset tells why `checkpoint_if_long` has failed.
+  const int cause = sqlite3_reset(statement);
+  return code == SQLITE_DONE ? Result<>() : failure(cause != SQLITE_OK ? cause : code);
 }
 
 Result<> Connection::run_script(const char* text) {

@@ -6,6 +6,22 @@
 #include "venusd/vnode/files.h"
 
 namespace roamfs {
+namespace {
+
+// Only where mtimes have fractions of a second does every write show in them.
+bool has_fine_mtime(File& file) {
+  const auto state = file.state();
+  return state && state->mtime != std::chrono::floor<std::chrono::seconds>(state->mtime);
+}
+
+// An unlock stores writes that a front end may report only at the close. To store them again then
+// would undo the work of the next holder of the lock.
+bool is_stale_report(const Writers& writers, const Object& file) {
+  return writers.is_ahead_of_reports && !writers.mapped && !writers.adopted &&
+         !file.content.edited();
+}
+
+}  // namespace
 
 void Files::note_writer(Transaction& txn, const Caller& caller, ObjectId id) {
   const Object* file = txn.find(id);
@@ -34,15 +50,18 @@ Result<> Files::store(const Caller& caller, ObjectId id, const FlushRequest& req
         const Object* file = txn.find(id);
         // A stream's window does not outlive the daemon.
         if (file == nullptr || !file->draft) return written ? Result<Record>(Error{EIO}) : Record{};
-        if (!written && !Drafts::modified(txn, *file)) return Record{};
         Writers& writers = txn.memory().writers[id];
+        if (!Drafts::modified(txn, *file) && (!written || is_stale_report(writers, *file))) {
+          return Record{};
+        }
         // The unflushed writes are those of another open, and may be half of a change.
         const bool is_bystander = is_release && !written && writers.count > 1;
         if (is_bystander && file->draft->state == Draft::State::kLogged) return Record{};
         if (written) note_writer(txn, caller, id);
         writers.in_fsync = request.durable;
         // A reader may still have an earlier container, whose ranges say nothing about this one.
-        const bool has_ranges = request.container == file->draft->container;
+        const bool has_ranges = request.ranges && request.container == file->draft->container;
+        writers.is_ahead_of_reports = !written && !has_ranges && has_fine_mtime(*writers.file);
         auto record =
             context_.cache.drafts().promote(txn, id, has_ranges ? request.ranges : std::nullopt);
         if (!record || record->object == ObjectId::kNone) return record;
@@ -74,7 +93,7 @@ Result<> Files::release(const Caller& caller, ObjectId id, const FlushRequest& l
   const Revocations::Described described({id});
   const Result<> stored = store(caller, id, last, true);
   streams_.release(id);
-  const Result<> released = context_.cache.drafts().release(id);
+  const Result<> released = context_.cache.drafts().release(id, true);
   return stored ? released : stored;
 }
 

@@ -59,9 +59,11 @@ void LockedData::send(ObjectId file) {
   const GrantedLock lock = unsent(file);
   if (lock.changed.size() > kMostSentSingly && lock.guards_work_of) {
     context_.backlog.try_to_send_all(*lock.guards_work_of);
-    return;
+  } else {
+    for (const ObjectId id : lock.changed) mutations_.send_pending(id);
   }
-  for (const ObjectId id : lock.changed) mutations_.send_pending(id);
+  // A power cut must not bring back a store over which the next holder has written since.
+  if (lock.guards_work_of) (void)context_.cache.sync();
 }
 
 }  // namespace roamfs

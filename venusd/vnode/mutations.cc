@@ -104,11 +104,7 @@ Result<> Mutations::apply(const Caller& caller, const Builder& build, const bool
   if (built && logged.route == Route::kThroughReplay) outcome = send_through_replay(logged);
   if (built && logged.route == Route::kLater) context_.backlog.send_soon();
   if (built && logged.route == Route::kRefused) outcome = logged.refusal;
-  if (logged.route == Route::kAtOnce) {
-    const std::lock_guard lock(mutex_);
-    in_flight_.erase(logged.seq);
-    sent_.notify_all();
-  }
+  if (!built && logged.route == Route::kAtOnce) end_flight(logged.seq);
   // No reply describes what a failed call has changed.
   if (!outcome) context_.cache.revocations().revoke(logged.touched);
   return outcome;
@@ -166,8 +162,15 @@ Mutations::Logged Mutations::log(Transaction& txn, Record record, bool check_ver
   return logged;
 }
 
+void Mutations::end_flight(Seq seq) {
+  const std::lock_guard lock(mutex_);
+  in_flight_.erase(seq);
+  sent_.notify_all();
+}
+
 Result<> Mutations::send_at_once(const Logged& logged) {
   Result<> sent = context_.replayer.send_now(logged.seq, logged.durable);
+  end_flight(logged.seq);
   if (sent) return sent;
   const int code = sent.code();
   if (remote_error::is_transient(code) && code != remote_error::kNoToken) {

@@ -36,6 +36,7 @@ class Mutations {
   struct Logged;
 
   Logged log(Transaction& txn, Record record, bool check_versions);
+  void end_flight(Seq seq);
   Result<> send_at_once(const Logged& logged);
   Result<> send_through_replay(const Logged& logged);
 

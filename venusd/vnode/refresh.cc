@@ -15,6 +15,8 @@ Result<> Files::refresh(const Caller& caller, ObjectId id) {
   std::optional<Version> known;
   auto looked = cache.update([&](Transaction& txn) {
     const Object* file = txn.find(id);
+    // Writes that no front end has reported by the time of the unlock count as the holder's.
+    if (file != nullptr && !Drafts::modified(txn, *file)) note_writer(txn, caller, id);
     if (!Drafts::can_refill(txn, file)) return;
     standing = standing_of(context_, txn, caller, *file);
     const bool is_promised = txn.promises().left(*standing.fid) > Duration::zero();

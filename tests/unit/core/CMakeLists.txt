@@ -1,1 +1,1 @@
-roamfs_unit_test(core roamfs_laptop roamfs_os)
+roamfs_unit_test(core roamfs_laptop roamfs_os roamfs_rescue)

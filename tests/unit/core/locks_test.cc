@@ -52,6 +52,31 @@ TEST(a_counter_under_a_lock_loses_no_step) {
   ck_assert_uint_eq(must(w.colleague.tree()).size(), 1);
 }
 
+TEST(a_close_does_not_store_again_what_the_unlock_has_stored) {
+  Counting w;
+  OpenFile file = Counting::lock(w.laptop);
+  Counting::raise(file);
+  // This front end does not flush first, as for a lock that was taken through another open.
+  must(w.laptop.kernel().vnodes().set_lock(w.laptop.caller(), file.id(), LockLevel::kNone));
+  w.expect_counter("1");
+  must(w.colleague.write("counter", "2"));
+  must(file.close());
+  w.expect_counter("2");
+  ck_assert(w.laptop.log().empty());
+}
+
+TEST(a_power_cut_after_the_unlock_does_not_bring_the_store_back) {
+  Counting w;
+  must(w.laptop.reconnect());
+  OpenFile file = Counting::lock(w.laptop);
+  Counting::raise(file);
+  must(file.close());
+  must(Colleague(w.server, "alice").write("counter", "1, and more"));
+  must(w.laptop.cut_power());
+  ck_assert(must(w.laptop.reconnect()).conflict_keys.empty());
+  w.expect_counter("1, and more");
+}
+
 TEST(write_back_stores_a_locked_file_in_place) {
   Counting w;
   OpenFile file = Counting::lock(w.laptop);

@@ -22,8 +22,8 @@ struct LargeFile : World {
   }
   // Makes three changes that lie too far apart for one call.
   void scatter(OpenFile& file) {
-    write(file, 10, "first");
-    write(file, kLarge / 2, "second");
+    write(file, 10, std::string(1000, '1'));
+    write(file, kLarge / 2, std::string(2000, '2'));
     write(file, kLarge, std::string(20000, '+'));
   }
   // The `nth` store from now, counted from 1, meets `fault` and takes the link down with it.
@@ -73,10 +73,10 @@ TEST(only_the_written_ranges_are_stored) {
   OpenFile file = w.open();
   w.scatter(file);
   must(file.fsync());
-  ck_assert_uint_eq(w.sent(), 5 + 6 + 20000);
+  ck_assert_uint_eq(w.sent(), 23000);
   w.write(file, 77, "again");
   must(file.close());
-  ck_assert_uint_eq(w.sent(), 5 + 6 + 20000 + 5);
+  ck_assert_uint_eq(w.sent(), 23000 + 5);
   ck_assert(must(w.colleague.read("big")) == w.expected);
 }
 
@@ -120,7 +120,7 @@ TEST(a_cut_store_keeps_the_other_bytes_and_is_finished_without_a_conflict) {
         must(file.close());
         const std::string cut = must(w.colleague.read("big"));
         ck_assert_uint_ge(cut.size(), size);
-        ck_assert(cut.compare(100, 500'000, old, 100, 500'000) == 0);
+        ck_assert(cut.compare(2000, 500'000, old, 2000, 500'000) == 0);
         if (nth == 2) must(w.laptop.cut_power());
         w.expect_arrival();
         // After a power cut, no one knows what else was written to a file that was open.

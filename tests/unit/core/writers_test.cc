@@ -79,6 +79,17 @@ TEST(a_close_after_a_blink_reports_withdrawn_rights_and_keeps_the_content) {
   expect_eq(must(Colleague(w.server, "alice").read("orphanage/alice/d/b")), "two more");
 }
 
+TEST(a_close_restores_a_file_that_is_removed_just_before_its_store) {
+  Warm w;
+  const Fid first = must(w.colleague.fid("a"));
+  w.laptop.remote().before_call = [&](const Call& call) {
+    if (call.rpc == "store" && call.fid == first) must(w.colleague.remove("a"));
+    return Fault::kNone;
+  };
+  must(w.laptop.append("a", " more"));
+  expect_eq(must(w.colleague.read("a")), "one more");
+}
+
 TEST(a_close_through_replay_does_not_wait_for_an_unrelated_upload) {
   ThreadPool pool;
   Warm w({.executor = &pool});
