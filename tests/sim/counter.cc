@@ -62,7 +62,7 @@ class Raise {
   }
 
   bool succeeded(const Result<>& result) {
-    counter_.is_disturbed |= result.code() == ENOSPC && stage_.history.cache_bytes != 0;
+    counter_.is_disturbed |= result.code() == ENOSPC && stage_.history.has_small_cache();
     if (is_exact() && !result) throw needless(result.error(), describe(step_) + ": ");
     return static_cast<bool>(result);
   }

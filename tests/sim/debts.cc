@@ -42,6 +42,11 @@ void Debts::power_was_cut(int owner, const Contents& on_server) {
   }
 }
 
+bool Debts::starts_one_of(const Contents& contents, const std::string& bytes) {
+  const auto next = contents.lower_bound(bytes);
+  return next != contents.end() && next->starts_with(bytes);
+}
+
 void Debts::accept(const std::string& owed, const std::string& instead) {
   for (Contents& debt : debts_) {
     if (debt.contains(owed)) debt.insert(instead);

@@ -24,11 +24,14 @@ class Debts {
   void give_up_of_size(std::uint64_t size);
   // It may appear, but is not owed.
   void allow(const std::string& content) { known_.insert(content); }
-  bool is_known(const std::string& content) const { return known_.contains(content); }
+  // So may any first part of it, which a write or a close that failed can leave.
+  void allow_first_parts(const std::string& content) { unfinished_.insert(content); }
+  bool is_known(const std::string& content) const {
+    return known_.contains(content) || starts_one_of(unfinished_, content);
+  }
 
   bool starts_one_given_up(const std::string& bytes) const {
-    const auto next = given_up_.lower_bound(bytes);
-    return next != given_up_.end() && next->starts_with(bytes);
+    return starts_one_of(given_up_, bytes);
   }
 
   void synced(int owner);
@@ -41,6 +44,7 @@ class Debts {
   Contents unpaid(const Contents& present);
 
  private:
+  static bool starts_one_of(const Contents& contents, const std::string& bytes);
   void accept(const std::string& owed, const std::string& instead);
 
   // Writes that a power cut may or may not have undone, as what was replaced and by what.
@@ -48,6 +52,7 @@ class Debts {
   std::vector<Contents> debts_;  // Any one content pays a debt.
   Contents written_;
   Contents known_{""};
+  Contents unfinished_;
   Contents given_up_{""};
   std::array<std::vector<std::pair<std::string, std::string>>, kOwners> unsynced_;
 };

@@ -1,13 +1,11 @@
 #include "tests/sim/file_work.h"
 
-#include <fmt/core.h>
 #include <sys/stat.h>
 
-#include <algorithm>
 #include <functional>
 
+#include "tests/sim/excuses.h"
 #include "tests/sim/violation.h"
-#include "venusd/core/connectivity.h"
 
 namespace roamfs::sim {
 namespace {
@@ -89,7 +87,7 @@ class LaptopWork {
         process_(stage.process(step, user_)),
         outcomes_(stage.outcomes.at(program_.owner)),
         began_after_failed_sync_(traveller_.failed_sync),
-        had_unsent_work_(has_unsent_work()) {}
+        excuses_(stage, step) {}
   ~LaptopWork() { program_.doomed_name.clear(); }
 
   void run() {
@@ -125,67 +123,15 @@ class LaptopWork {
     return traveller_.executor.enter(work);
   }
 
-  bool has_unsent_work() {
-    return traveller_.has_disk_trouble() || laptop_.halted() || !laptop_.log().empty();
-  }
-  bool has_small_cache() const { return stage_.history.cache_bytes != 0; }
-
-  // True if the state of link, token, cache or cell accounts for the error.
-  bool is_excused(int code) {
-    const bool offline = !traveller_.link_up || stage_.faulted || stage_.volume_busy ||
-                         laptop_.core().connectivity().mode() == Mode::kDisconnected;
-    const bool must_be_cached = stage_.history.apart && program_.has_seen_all && !has_small_cache();
-    // A mount point whose status was never cached looks like a file.
-    const bool crosses =
-        step_.action == Action::kLook ||
-        (step_.path + step_.to).find(std::string(kMountPoint) + '/') != std::string::npos;
-    if (code == ENETDOWN || (code == ENOTDIR && crosses)) {
-      return (offline || !traveller_.has_token) && !must_be_cached;
-    }
-    // Where no server can be asked, a user has only the rights that one has granted that user.
-    if (code == EACCES && traveller_.second_user_was_here && !must_be_cached)
-      return offline || !traveller_.has_token || had_unsent_work_ || has_unsent_work();
-    // A file that does not fit in the cache goes straight to the server, with no log behind it.
-    if (code == ETIMEDOUT) return has_small_cache() && offline;
-    if (code == EKEYEXPIRED) return !traveller_.has_token;
-    if (code == EBUSY) return (stage_.volume_busy || stage_.faulted) && !must_be_cached;
-    if (code == ENOSPC && has_small_cache()) {
-      ++stage_.tally["call refused by a full cache"];
-      return true;
-    }
-    return code == EDQUOT && stage_.quota_full;
-  }
-
-  bool is_from_disk(int code) {
-    if (!traveller_.has_disk_trouble() || (code != EIO && code != ENOSPC)) return false;
-    ++stage_.tally[traveller_.failed_sync ? "call refused after a failed sync"
-                                          : "call refused by a full disk"];
-    return true;
-  }
-
-  // Passes success, and the errors that someone else's work can explain.
-  void check_error(const Result<>& result) {
-    constexpr int kFromOthers[] = {ENOENT, EEXIST, ENOTDIR, EISDIR, ENOTEMPTY,
-                                   ELOOP,  EXDEV,  EINVAL,  EPERM,  ESTALE};
-    if (result || laptop_.halted() || is_excused(result.code()) || is_from_disk(result.code()))
-      return;
-    // A symlink whose status was lost on the way looks like a file.
-    if (result.code() == EOPNOTSUPP && stage_.faulted) return;
-    if (result.code() == EACCES && stage_.cell_turned_back()) return;
-    if (result.code() == EACCES && stage_.half_made_file && !stage_.history.apart) return;
-    if (!stage_.history.apart && std::ranges::count(kFromOthers, result.code()) > 0) return;
-    throw needless(result.error(), describe(step_) + ": ");
-  }
-
   // Returns whether the call is known to have happened.
   bool report(const Change& made, const Result<>& result) {
     if (!result) stage_.trace("    error: " + result.error().describe());
     if (!stage_.history.apart) {
-      check_error(result);
-    } else if (laptop_.halted() || is_from_disk(result.code()) ||
-               (made.call == Call::kTruncate && is_excused(result.code()))) {
+      excuses_.check(result);
+    } else if (laptop_.halted() || excuses_.blame_disk(result.code()) ||
+               (made.call == Call::kTruncate && excuses_.cover(result.code()))) {
       outcomes_.interrupted(made);
-    } else if (!is_excused(result.code())) {
+    } else if (!excuses_.cover(result.code())) {
       outcomes_.returned(made, result.code());
     }
     return result && !laptop_.halted();
@@ -287,6 +233,7 @@ class LaptopWork {
   // The disk or the cache had no room for what was written, and the program has been told.
   void spoil(bool lasting) {
     is_spoilt_ = true;
+    stage_.debts.allow_first_parts(program_.last_written.at(lasting ? 1 : 0));
     if (stage_.history.apart) outcomes_.returned({.call = Call::kSpoil, .lasting = lasting}, 0);
     if (lasting) stage_.debts.forgive(program_.owner);
   }
@@ -296,22 +243,24 @@ class LaptopWork {
     const auto closed = call([&] { return file->close(); });
     file.reset();
     if (!closed) stage_.trace("    error of close: " + closed.error().describe());
-    if (!closed && !laptop_.halted() && (traveller_.has_disk_trouble() || has_small_cache()))
+    if (!closed && !laptop_.halted() &&
+        (traveller_.has_disk_trouble() || stage_.history.has_small_cache()))
       spoil(lasting);
     if (stage_.history.apart) outcomes_.returned({.call = Call::kClose, .lasting = lasting}, 0);
     if (lasting) program_.open_file_unsynced = false;
-    if (!lasting || !program_.open_file_is_visitors) check_error(closed);
+    if (!lasting || !program_.open_file_is_visitors) excuses_.check(closed);
   }
 
   // Appends to the open file, or resizes it. Returns its bytes before and after.
   std::optional<std::pair<std::string, std::string>> edit(model::OpenFile& file, bool lasting) {
     const auto before = call([&] { return file.read(); });
-    check_error(before.outcome());
+    excuses_.check(before.outcome());
     if (!before) return std::nullopt;
     const bool resizes = step_.action == Action::kTruncate;
     std::string after = *before + step_.bytes;
     if (resizes) after.resize(step_.number);
     stage_.debts.allow(after);
+    program_.last_written.at(lasting ? 1 : 0) = after;
     traveller_.writers[after].insert(traveller_.users.at(user_));
     Change made = change(resizes ? Call::kResize : Call::kAppend);
     made.lasting = lasting;
@@ -323,8 +272,7 @@ class LaptopWork {
     made.is_partial = true;
     if (!resizes && stage_.history.apart && !is_in_doubt()) outcomes_.returned(made, 0);
     stage_.debts.give_up(*before);
-    for (auto end = before->size(); end < after.size(); ++end)
-      stage_.debts.allow(after.substr(0, end));
+    stage_.debts.allow_first_parts(after);
     return std::nullopt;
   }
 
@@ -370,7 +318,7 @@ class LaptopWork {
     const bool has_file = program_.open_file && !program_.open_file_is_visitors;
     const auto synced =
         call([&] { return has_file ? program_.open_file->fsync() : process_.fsync(""); });
-    check_error(synced);
+    excuses_.check(synced);
     if (!synced || laptop_.halted()) return;
     if (began_after_failed_sync_) throw Violation("accepted after a failed sync", describe(step_));
     if (has_file) program_.open_file_unsynced = false;
@@ -381,14 +329,14 @@ class LaptopWork {
     auto opened = call([&] { return process_.open(step_.path, {.read = true}); });
     if (!report({.call = Call::kOpen, .path = step_.path}, opened.outcome())) return;
     const auto bytes = call([&] { return opened->read(); });
-    check_error(bytes.outcome());
+    excuses_.check(bytes.outcome());
     if (bytes && stage_.history.apart) outcomes_.saw_content(step_.path, *bytes);
   }
 
   void look() {
     const Peek peek;
     const auto view = view_of(process_, stage_.suffix(program_.owner));
-    check_error(view.outcome());
+    excuses_.check(view.outcome());
     if (!view || !stage_.history.apart || laptop_.halted()) return;
     outcomes_.saw(*view, "wrong view");
     program_.has_seen_all = !traveller_.disk_full;
@@ -403,7 +351,7 @@ class LaptopWork {
   model::Process process_;
   Outcomes& outcomes_;
   const bool began_after_failed_sync_;
-  const bool had_unsent_work_;
+  Excuses excuses_;
   bool is_spoilt_ = false;
 };
 

@@ -1,12 +1,10 @@
 // Makes a history from a seed. No expression here draws twice in an order that the language leaves
 // open, so that a seed gives the same history with every compiler.
-#include <fmt/core.h>
-
 #include <array>
 
 #include "tests/model/random.h"
+#include "tests/sim/file_steps.h"
 #include "tests/sim/history.h"
-#include "tests/sim/reference.h"
 
 namespace roamfs::sim {
 namespace {
@@ -34,10 +32,9 @@ constexpr Odds kCellOdds[] = {{kFillQuota, 3},     {kMakeBusy, 2}, {kClearObstac
 
 class Generator {
  public:
-  explicit Generator(std::uint64_t seed) : random_(seed) {
-    history_.seed = seed;
+  explicit Generator(std::uint64_t seed)
+      : random_(seed), history_{.seed = seed, .apart = random_.one_in(2)} {
     history_.reports_ranges = seed % 3 != 0;
-    history_.apart = random_.one_in(2);
     history_.one_user = random_.one_in(3);
     history_.two_local_users = random_.one_in(2);
     history_.has_lock_file = random_.one_in(3);
@@ -58,7 +55,7 @@ class Generator {
                             ? some_laptop()
                             : static_cast<int>(random_.below(kActors));
       const Step who = run_by(actor);
-      add(work_on_files(who, random_.one_in(4) ? kMkdir : kWrite));
+      add(files_.pick(who, random_.one_in(4) ? kMkdir : kWrite));
     }
     for (int laptop = 0; laptop < kLaptops; ++laptop) {
       if (random_.one_in(6)) continue;
@@ -106,13 +103,7 @@ class Generator {
 
   Step some_work() {
     const Step who = someone();
-    return work_on_files(who, choose(kFileOdds));
-  }
-
-  // Zero one time in three.
-  std::uint64_t some_size(std::uint64_t bound) {
-    const std::uint64_t factor = random_.below(3);
-    return factor * random_.below(bound);
+    return files_.pick(who, choose(kFileOdds));
   }
 
   template <std::size_t Count>
@@ -148,7 +139,7 @@ class Generator {
     for (int laptop = 0; laptop < kLaptops; ++laptop) {
       if (!random_.one_in(8)) add({laptop, random_.pick(kWaysToLeave)});
     }
-    for (const Step& step : moves) add(imagine(step));
+    for (const Step& step : moves) add(files_.imagine(step));
     if (laptops_are_alike_ && random_.one_in(2)) edit_on_both();
     for (std::uint64_t count = 2 + random_.below(14); count > 0; --count) {
       const std::uint64_t roll = random_.below(100);
@@ -192,7 +183,7 @@ class Generator {
       while (random_.one_in(3)) add_beside(some_work(), 300);
       if (random_.one_in(4)) add(some_work());
     } while (random_.one_in(3));
-    if (random_.one_in(3)) add(work_on_files(run_by(laptop), kLook));
+    if (random_.one_in(3)) add(files_.pick(run_by(laptop), kLook));
   }
 
   // Both laptops change files that the server has: the same ones, unless names are apart.
@@ -200,9 +191,9 @@ class Generator {
     constexpr Action kEdits[] = {kWrite, kWrite, kWrite, kAppend, kRemove, kRename};
     for (std::uint64_t count = 1 + random_.below(3); count > 0; --count) {
       Step who = run_by(0);
-      const Step first = work_on_files(who, random_.pick(kEdits));
+      const Step first = files_.pick(who, random_.pick(kEdits));
       who.actor = 1;
-      Step second = work_on_files(who, random_.pick(kEdits));
+      Step second = files_.pick(who, random_.pick(kEdits));
       if (!history_.apart) (second.action == kRename ? second.to : second.path) = first.path;
       add(first);
       add(second);
@@ -211,26 +202,20 @@ class Generator {
 
   // Fills a directory now. Returns steps for later, which edit its files and move it meanwhile.
   std::vector<Step> plan_move(const Step& who) {
-    const std::string from = new_path(who);
-    const std::string parent = new_path(who);
-    const std::string to = name_in(who, parent, some_name(who));
-    for (const std::string& dir : {from, parent}) add(imagine(step_by(who, kMkdir, dir)));
+    const std::string from = files_.new_path(who);
+    const std::string parent = files_.new_path(who);
+    const std::string to = files_.name_in(who, parent, files_.some_name(who));
+    for (const std::string& dir : {from, parent})
+      add(files_.imagine(files_.step_by(who, kMkdir, dir)));
     std::vector<Step> later;
     for (int file = 0; file < 3; ++file) {
-      const std::string name = some_name(who);
-      add(imagine(step_by(who, kWrite, name_in(who, from, name))));
-      if (file == 2) later.push_back(step_by(who, kRename, from, to));
-      later.push_back(step_by(who, kWrite, name_in(who, file == 2 ? to : from, name)));
+      const std::string name = files_.some_name(who);
+      add(files_.imagine(files_.step_by(who, kWrite, files_.name_in(who, from, name))));
+      if (file == 2) later.push_back(files_.step_by(who, kRename, from, to));
+      later.push_back(
+          files_.step_by(who, kWrite, files_.name_in(who, file == 2 ? to : from, name)));
     }
     return later;
-  }
-
-  Step step_by(Step who, Action action, const std::string& path, const std::string& to = "") {
-    who.action = action;
-    who.path = path;
-    who.to = to;
-    if (action == kWrite) who.bytes = content();
-    return who;
   }
 
   // Programs on both laptops raise the counter at once.
@@ -241,7 +226,7 @@ class Generator {
     }
     if (random_.one_in(6)) add_fault(some_laptop(), 20);
     for (std::uint64_t count = 0, all = 2 + random_.below(5); count < all; ++count) {
-      Step step = work_on_files(run_by(static_cast<int>(random_.below(kLaptops))), kCount);
+      Step step = files_.pick(run_by(static_cast<int>(random_.below(kLaptops))), kCount);
       step.number = random_.below(2);
       count == 0 || random_.one_in(4) ? add(step) : add_beside(step, 100);
     }
@@ -258,7 +243,7 @@ class Generator {
   Step disk_fault(int laptop) {
     if (random_.one_in(2))
       return {.actor = laptop, .action = kFailSync, .number = random_.below(8)};
-    return {.actor = laptop, .action = kFillDisk, .number = some_size(1500)};
+    return {.actor = laptop, .action = kFillDisk, .number = files_.some_size(1500)};
   }
 
   // Work goes on while the disk is full, or after it has failed.
@@ -266,20 +251,20 @@ class Generator {
     add(disk_fault(laptop));
     for (std::uint64_t count = 2 + random_.below(5); count > 0; --count) {
       const Step who = run_by(laptop);
-      add(work_on_files(who, random_.one_in(3) ? kFsync : choose(kFileOdds)));
+      add(files_.pick(who, random_.one_in(3) ? kFsync : choose(kFileOdds)));
     }
     if (!random_.one_in(4)) add({laptop, kMendDisk});
   }
 
   // Both users of a laptop have one file open for writing, and only one of them writes.
   void add_shared_open(const Step& who) {
-    const Step opening = work_on_files(who, kOpen);
+    const Step opening = files_.pick(who, kOpen);
     add(opening);
-    Step writing = work_on_files(who, opening.number == 1 ? kAppend : kWriteOpen);
+    Step writing = files_.pick(who, opening.number == 1 ? kAppend : kWriteOpen);
     if (opening.number == 1) writing.path = opening.path;
     add(writing);
-    add(work_on_files(who, kVisit));
-    add(work_on_files(who, kClose));
+    add(files_.pick(who, kVisit));
+    add(files_.pick(who, kClose));
   }
 
   // Something that strikes at one of the laptop's next `span` calls, or between two of them.
@@ -307,127 +292,30 @@ class Generator {
 
   // As an editor saves: by way of a new file, or after moving the old one away.
   void add_save(const Step& who) {
-    const std::string path = old_path(who, Kind::kFile);
+    const std::string path = files_.old_path(who, Kind::kFile);
     const std::string spare =
-        name_in(who, model::split_path(path).first, who.program == 0 ? "tmp" : "xtmp");
+        files_.name_in(who, model::split_path(path).first, who.program == 0 ? "tmp" : "xtmp");
     const bool by_new_file = random_.one_in(2);
-    if (!by_new_file) add(imagine(step_by(who, kRename, path, spare)));
-    add(imagine(step_by(who, kWrite, by_new_file ? spare : path)));
-    add(imagine(by_new_file ? step_by(who, kRename, spare, path) : step_by(who, kRemove, spare)));
+    if (!by_new_file) add(files_.imagine(files_.step_by(who, kRename, path, spare)));
+    add(files_.imagine(files_.step_by(who, kWrite, by_new_file ? spare : path)));
+    add(files_.imagine(by_new_file ? files_.step_by(who, kRename, spare, path)
+                                   : files_.step_by(who, kRemove, spare)));
   }
 
   Step cell_step() {
     Action action = choose(kCellOdds);
     if (history_.apart && action >= kBackUp) action = kFillQuota;
-    if (action == kWithdrawRights) return {kColleague, action, old_path(Step{}, Kind::kDirectory)};
+    if (action == kWithdrawRights)
+      return {kColleague, action, files_.old_path(Step{}, Kind::kDirectory)};
     return {kColleague, action, random_.one_in(2) ? kMountPoint : ""};
-  }
-
-  Step work_on_files(const Step& who, Action action) {
-    if (who.actor == kColleague && action >= kVisit) action = kWrite;
-    Step step = who;
-    step.action = action;
-    if (action >= kWriteOpen) {
-      if (action == kWriteOpen) step.bytes = content();
-      return step;
-    }
-    if (action == kOpen && random_.one_in(4)) step.number = 1;
-    const bool may_make = action == kWrite || (action == kOpen && step.number == 0);
-    const bool makes = action == kMkdir || action == kSymlink || (may_make && random_.one_in(2));
-    const bool any_kind = action == kRename || action == kChmod || action == kTouch;
-    const bool on_directory = action == kRmdir || (any_kind && random_.one_in(4));
-    step.path =
-        makes ? new_path(who) : old_path(who, on_directory ? Kind::kDirectory : Kind::kFile);
-    if (action == kWrite || action == kAppend || action == kSymlink) step.bytes = content();
-    if (action == kSymlink) step.bytes.resize(std::min<std::size_t>(step.bytes.size(), 20));
-    if (action == kWrite && random_.one_in(20)) step.bytes.clear();
-    if (action == kRename) step.to = random_.one_in(3) ? old_path(who, Kind::kFile) : new_path(who);
-    if (action == kLink) step.to = name_in(who, model::split_path(step.path).first, some_name(who));
-    if (action == kTruncate) step.number = some_size(12);
-    if (action == kChmod) step.number = random_.pick(std::array{0600, 0644, 0664, 0755});
-    if (action == kTouch) step.number = 1'000'000 + random_.below(4);
-    return imagine(step);
-  }
-
-  // Most contents are unique, though sizes repeat. A few span sectors, and a few are written twice.
-  std::string content() {
-    if (random_.one_in(25)) return "the same bytes";
-    std::string bytes = fmt::format("<{}", ++contents_);
-    bytes.resize(random_.one_in(8) ? 1300 + random_.below(9) : 5 + random_.below(16), '.');
-    return bytes + '>';
-  }
-
-  // The two programs of a laptop use the same directories and never the same file, since the checks
-  // could not tell in which order their calls took effect.
-  static bool is_second_programs(const std::string& path) {
-    return model::split_path(path).second.starts_with('x');
-  }
-
-  std::string some_name(const Step& who) {
-    if (who.program == 1) return random_.pick(std::array{"xa", "xb", "xc"});
-    constexpr const char* kNames[] = {"a", "b", "c", "d"};
-    constexpr const char* kTakenSuffixes[] = {"a.ren", "a.creat"};
-    return random_.one_in(25) ? random_.pick(kTakenSuffixes) : random_.pick(kNames);
-  }
-
-  std::string name_in(const Step& who, const std::string& dir, const std::string& name) const {
-    const bool marked = history_.apart && (dir.empty() || dir == kMountPoint);
-    return model::join_path(
-        dir, marked ? name + std::to_string(owner_of(who.actor, who.program)) : name);
-  }
-
-  std::vector<std::string> imagined_paths(const Step& who, Kind kind) {
-    std::vector<std::string> paths;
-    for (const auto& [path, item] : imagined(who.actor, who.program).view()) {
-      if ((item.kind == Kind::kDirectory) == (kind == Kind::kDirectory)) paths.push_back(path);
-    }
-    return paths;
-  }
-
-  std::string new_path(const Step& who) {
-    std::vector<std::string> dirs = imagined_paths(who, Kind::kDirectory);
-    dirs.emplace_back("");
-    const std::string dir = random_.one_in(10) ? kMountPoint : random_.pick(dirs);
-    return name_in(who, dir, some_name(who));
-  }
-
-  std::string old_path(const Step& who, Kind kind) {
-    std::vector<std::string> paths = imagined_paths(who, kind);
-    std::erase_if(paths,
-                  [&](const auto& path) { return is_second_programs(path) != (who.program == 1); });
-    return paths.empty() || random_.one_in(15) ? new_path(who) : random_.pick(paths);
-  }
-
-  Reference& imagined(int actor, int program) {
-    return imagined_.at(history_.apart ? owner_of(actor, program) : actor);
-  }
-
-  // Follows what the actor is likely to see, so that most steps find the names that they need.
-  Step imagine(const Step& step) {
-    constexpr std::pair<Action, Change::Call> kCalls[] = {
-        {kWrite, Change::Call::kOpen},  {kOpen, Change::Call::kOpen},
-        {kMkdir, Change::Call::kMkdir}, {kSymlink, Change::Call::kSymlink},
-        {kLink, Change::Call::kLink},   {kRemove, Change::Call::kRemove},
-        {kRmdir, Change::Call::kRmdir}, {kRename, Change::Call::kRename}};
-    // Others hear of a new name sooner than of its end, which makes for more conflicts.
-    const bool spreads = !history_.apart && (step.action == kWrite || step.action == kMkdir);
-    for (const auto& [action, call] : kCalls) {
-      for (int actor = 0; actor < kActors && action == step.action; ++actor) {
-        if (actor != step.actor && !spreads) continue;
-        imagined(actor, step.program)
-            .apply({.call = call, .path = step.path, .to = step.to, .may_create = true});
-      }
-    }
-    return step;
   }
 
   model::Random random_;
   History history_;
+  FileSteps files_{random_, history_.apart};
   std::array<bool, static_cast<std::size_t>(kWithdrawRights) + 1> in_use_{};
   bool has_second_programs_ = false;
   bool laptops_are_alike_ = false;  // Otherwise the first does most of the work.
-  std::array<Reference, kOwners> imagined_;
-  std::uint64_t contents_ = 0;
 };
 
 }  // namespace

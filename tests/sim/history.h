@@ -112,6 +112,8 @@ struct Step {
 };
 
 struct History {
+  bool has_small_cache() const { return cache_bytes != 0; }
+
   std::uint64_t seed = 0;
   // Each owner keeps to names that end in its own number, so that no conflict is possible and the
   // result is known exactly. Otherwise all use the same names.
@@ -119,7 +121,7 @@ struct History {
   bool one_user = false;         // Both laptops are alice's.
   bool two_local_users = false;  // The second program of each laptop is its second user's.
   bool has_lock_file = false;    // Programs lock a file beside the counter, and not the counter.
-  bool reports_ranges = true;  // See model::Kernel.
+  bool reports_ranges = true;    // See model::Kernel.
   bool optimise_log = true;
   std::size_t width = 64;             // How many records a replay has in flight at most.
   std::uint64_t preemption_odds = 0;  // See Scheduler::set_preemption.

@@ -22,6 +22,7 @@ using Tally = std::map<std::string, std::uint64_t>;
 struct Program {
   int owner = 0;  // See `owner_of`.
   std::optional<model::OpenFile> open_file;
+  std::array<std::string, 2> last_written;  // By Change::lasting.
   bool open_file_unsynced = false;
   bool open_file_is_visitors = false;  // The laptop's other user opened it, and does not write.
   bool has_seen_all = false;           // And so must be able to read all of its own names offline.
