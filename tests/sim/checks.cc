@@ -77,8 +77,7 @@ std::size_t check_reports(Stage& stage, int actor) {
     const bool is_warning = conflict.kind() == report::Conflict::OVERWROTE;
     if (is_warning && !stage.traveller(actor).met_change_in_gap)
       throw Violation("needless overwrote", text);
-    const bool is_counters = (stage.counter.is_disturbed || stage.counter.may_be_sent_again) &&
-                             belongs_to_counter(conflict.path());
+    const bool is_counters = stage.counter.is_disturbed && belongs_to_counter(conflict.path());
     if (stage.history.apart && !is_warning && !is_counters)
       throw Violation("conflict with itself", text);
     ++stage.tally["conflict " + report::Conflict::Kind_Name(conflict.kind())];

@@ -73,7 +73,6 @@ void note_power_cut(Stage& stage, Traveller& traveller) {
   const View server = view_of(stage.server);
   const Contents fragments = std::exchange(traveller.fragments, {});
   for (const std::string& bytes : fragments) stage.debts.allow(bytes);
-  stage.counter.may_be_sent_again |= traveller.ahead_of_disk;
   stage.cut_while_writing |= std::exchange(traveller.new_file_unsynced, false);
   traveller.behind_server |= std::exchange(traveller.ahead_of_disk, false) && stage.history.apart;
   for (Program& program : traveller.programs) {

@@ -74,9 +74,6 @@ struct Counter {
   std::uint64_t value = 0;  // What the last holder of the lock wrote.
   // A step met a fault or an obstacle, so that its lock may have been local or its store held.
   bool is_disturbed = false;
-  // A power cut may have made a laptop forget that its store arrived. If another has stored since,
-  // it cannot tell, and keeps both.
-  bool may_be_sent_again = false;
   std::array<bool, kLaptops> locked_locally{};
 };
 
