@@ -53,4 +53,5 @@ def test_changes_are_refused_and_accepted_work_can_be_exported(failing_laptop, c
     rescue = laptop.afs("export", "--cache-dir", "/disk/cache", "/tmp/all.tar", user="root",
                         env=PRELOAD, status=None)
     assert not laptop.exists(ORDER) and "the archive is whole" in rescue.stderr
-    assert laptop.run("tar -xOf /tmp/all.tar --wildcards '*/closed'", user="root").stdout == "accepted"
+    saved = laptop.run("tar -xOf /tmp/all.tar --wildcards '*/closed'", user="root").stdout
+    assert saved == "accepted"

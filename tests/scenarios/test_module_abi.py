@@ -203,6 +203,33 @@ def test_io_stays_inside_its_window(script):
     assert script("d.run(os.close, fd)") == (None, ["release"])
 
 
+def test_a_flush_names_the_writer_and_its_ranges_until_one_succeeds(script):
+    WRITTEN, RANGES = 1 << 4, 1 << 13
+    script("""
+        def flushed(**results):
+            program = Program(os.fsync, fd)
+            request = d.expect("flush")
+            d.reply(request, **(results or d.usual(request))), d.finish(program)
+            return request.flags, request.pid, list(struct.iter_unpack("QQ", request.data))
+
+        def write_thrice():
+            for offset in 100, 0, 102:
+                os.pwrite(fd, b"abc", offset)
+            ctypes.CDLL(None).pause()
+
+        fd = d.run(os.open, "/afs/file", os.O_RDWR)[0]
+        writer = child(write_thrice)
+        """)
+    wait_until(lambda: script("os.fstat(d.container).st_size") == 105, "the writes")
+    for results in "error=u32(errno.EDQUOT)", "":
+        flags, pid, ranges = script(f"flushed({results})")
+        assert flags & WRITTEN and flags & RANGES
+        assert (pid, ranges) == (script("writer"), [(0, 3), (100, 105)])
+    flags, _, ranges = script("flushed()")
+    assert not flags & WRITTEN and not ranges
+    script("os.kill(writer, 9); d.run(status_of, writer); d.run(os.close, fd)")
+
+
 def test_a_killed_callers_open_is_released(script):
     assert script("""
         pid = child(os.open, "/afs/file", os.O_WRONLY)
@@ -294,8 +321,12 @@ def test_waiting_programs_do_not_keep_the_machine_awake(script, bare_laptop):
         request = d.expect("open")
         """)
     # The freezer's test mode freezes every task, waits, and thaws them. It fails if one refuses.
-    bare_laptop.run("echo 1 >/sys/module/suspend/parameters/pm_test_delay; cd /sys/power; "
-                    "echo freezer >pm_test; echo freeze >state; echo none >pm_test", user="root")
+    suspend = bare_laptop.spawn(
+        "echo 1 >/sys/module/suspend/parameters/pm_test_delay; cd /sys/power; "
+        "echo freezer >pm_test; echo freeze >state; echo none >pm_test", user="root")
+    # Linux syncs before it freezes, so the log is committed.
+    assert script("sync = d.expect('flush'); d.reply(sync, **d.usual(sync)), sync.id") == (None, 1)
+    suspend.wait().check()
     assert script("d.reply(request, **d.usual(request)); list(map(d.finish, programs))") == [
         b"hello"] * 2
 

@@ -44,7 +44,7 @@ Result<std::unique_ptr<Cache>> Cache::open(Disk& disk, Clock& clock, const Cache
       started = cache->start();
     }
     if (started) return cache;
-    if (database && options.only_to_export && cache->disk_failure()) return cache;
+    if (options.only_to_export && cache->parts_ && cache->disk_failure()) return cache;
     if (damaged || started.code() != sql::kDamaged) return started.error();
   }
 }

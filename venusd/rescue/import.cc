@@ -57,6 +57,7 @@ Result<Imported> import_work(Core& core, const Caller& caller, const ByteSource&
   const auto select = [&](Transaction& txn) {
     return rescue::select_records(txn, core.users(), caller, *bundle, own);
   };
+  if (const auto failure = cache.disk_failure()) return *failure;
   const auto selection = cache.with(select);
   if (!selection) return selection.error();
   Imported imported{selection->records.size(), selection->known, 0, 0, selection->problems};

@@ -175,6 +175,7 @@ class Reversal {
 
 Result<std::vector<Change>> revert_changes(Cache& cache, Uid viewer, const std::string& path,
                                            bool dry_run) {
+  if (const auto failure = cache.disk_failure(); failure && !dry_run) return *failure;
   auto reverted = cache.with([&](Transaction& txn) -> Result<std::vector<Change>> {
     std::vector<Change> changes = pending_changes(txn, viewer, path);
     const std::string top = rescue::canonical_path(txn, path);

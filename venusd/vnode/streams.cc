@@ -128,7 +128,10 @@ Result<Window> Streams::widen(const Caller& caller, ObjectId id, std::uint64_t o
     stream.stored = {status->size, status->mtime};
     window = {*file, begin, begin + bytes, 0};
   }
-  if (write) window.write_end = window.read_end;
+  if (write) {
+    window.write_end = window.read_end;
+    stream.writer = caller;
+  }
   put(id, stream);
   return window;
 }
@@ -159,7 +162,9 @@ Result<> Streams::spill(const Caller& caller, ObjectId id, Stream& stream,
   if (*state == stream.stored && !(request.written && window.write_end != 0)) return {};
   const std::uint64_t end = std::min(window.read_end, state->size);
   const std::uint64_t begin = std::min(window.begin, end);
-  return store(caller, id, stream, {begin, end - begin, state->size, request.durable});
+  // A reader can move the window too.
+  return store(stream.writer.value_or(caller), id, stream,
+               {begin, end - begin, state->size, request.durable});
 }
 
 Result<> Streams::resize(const Caller& caller, ObjectId id, std::uint64_t size) {
@@ -180,6 +185,7 @@ Result<> Streams::set_mtime(ObjectId id, Timestamp mtime) {
 
 Result<> Streams::flush(const Caller& caller, ObjectId id, const FlushRequest& request) {
   Stream stream = get(id);
+  if (request.written) stream.writer = caller;
   return spill(caller, id, stream, request);
 }
 
@@ -187,7 +193,10 @@ void Streams::release(ObjectId id) {
   Stream stream = get(id);
   if (stream.writers == 0) return;
   // Bytes that could not be stored must not pass for the server's.
-  if (--stream.writers == 0) stream.window = {};
+  if (--stream.writers == 0) {
+    stream.window = {};
+    stream.writer.reset();
+  }
   put(id, stream);
 }
 

@@ -44,6 +44,7 @@ class Streams {
     Window window;
     FileState stored;  // The window's file when the server last had all of it.
     Duration used{0};
+    std::optional<Caller> writer;  // The last who is known to have written to the window.
   };
 
   Result<Standing> standing(const Caller& caller, ObjectId id);

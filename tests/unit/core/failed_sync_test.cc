@@ -1,6 +1,7 @@
 // A sync that fails is never tried again, and no work is accepted as if it had not.
 #include "tests/unit/core/support.h"
 #include "venusd/rescue/export.h"
+#include "venusd/rescue/revert.h"
 
 namespace roamfs::model {
 namespace {
@@ -23,10 +24,12 @@ TEST(after_a_failed_sync_changes_are_refused_and_accepted_work_is_exported) {
     ck_assert_int_eq(w.laptop.chmod("a", 0600).code(), EIO);
     ck_assert_int_eq(w.laptop.remove("a").code(), EIO);
     expect_contains(w.laptop.mkdir("new").error().message, "afs export");
+    Cache& cache = w.laptop.core().cache();
+    ck_assert_int_eq(revert_changes(cache, Laptop::kUid, "", false).code(), EIO);
     expect_eq(must(w.laptop.read("a")), "was closed");
 
     std::string archive;
-    must(export_work(w.laptop.core().cache(), std::nullopt, [&](std::string_view bytes) {
+    must(export_work(cache, std::nullopt, [&](std::string_view bytes) {
       archive += bytes;
       return Result<>();
     }));

@@ -46,6 +46,18 @@ TEST(a_bystanders_close_stores_nothing_and_its_fsync_stores_as_the_writer) {
   w.expect_stored_by("alice", "one alice");
 }
 
+TEST(a_file_larger_than_the_cache_is_stored_as_its_writer_too) {
+  World w(cache_of(1 << 20));
+  must(w.laptop.sign_in(kCarolsUid, "carol"));
+  must(w.colleague.write("large", pattern(2 << 20)));
+  OpenFile alices = must(w.laptop.open("large", {.write = true}));
+  must(alices.write(0, "alice"));
+  // To read on, the window must move, and what was written to it must be stored first.
+  must(w.laptop.as(kCarolsUid).read("large"));
+  expect_eq(must(w.colleague.read("large")).substr(0, 5), "alice");
+  ck_assert_uint_eq(must(w.colleague.status("large")).last_writer, w.server.user_id("alice"));
+}
+
 TEST(a_record_names_the_process_that_wrote_even_after_a_crash) {
   TwoWriters w;
   must(w.laptop.disconnect());
