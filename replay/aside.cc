@@ -1,15 +1,11 @@
 #include "replay/aside.h"
 
+#include "replay/claims.h"
 #include "replay/notes.h"
 #include "roamfs/escape.h"
 
 namespace roamfs::replay {
 namespace {
-
-// The server has no room for one more name, gives no right to add one, or links only to files.
-bool forbids_aside(int code) {
-  return code == EACCES || code == EDQUOT || code == ENOSPC || code == EFBIG || code == EISDIR;
-}
 
 struct Aside {
   Site site;
@@ -78,35 +74,35 @@ Result<> unlink_unguarded(Job& job, const Site& site, std::uint64_t file,
   return job.calls.remove(site);
 }
 
-// Gives the victim its hidden name. For a name that was free, the victim is an empty file that
-// reserves it. Returns the version of the directory, or none if there can be no hidden name.
-Result<std::optional<Version>> secure_victim(Job& job, const Site& target) {
+// Gives the victim its hidden name, which claims it too. For a name that was free, the victim is an
+// empty file that reserves it. False if there can be no hidden name.
+Result<bool> secure_victim(Job& job, const Site& target) {
   const Site aside = target.sibling(job.hidden.aside);
   const bool reserves = job.intent.victim_is_placeholder();
   Result<Made> made = reserves ? job.calls.create(aside, {.mode = 0644})
                                : job.calls.link(aside, job.intent.victim());
-  if (forbids_aside(made.code())) return std::optional<Version>();
+  if (forbids_hidden_name(made.code())) return false;
+  if (made.code() == EISDIR) {
+    const auto claimed = claim(job, target, job.intent.victim());
+    return claimed ? Result(false) : claimed.error();
+  }
   if (made && reserves) made = job.calls.link(target, made->fid.file);
   if (made.code() == EXDEV) return look_again();
-  if (!made) return made.error();
-
-  if (const Result<> seen = job.calls.confirm(target, made->dir); !seen) return seen.error();
-  const Result<Entry> holder = job.calls.find(target);
-  if (!holder) return holder.error();
-  if (holder->file != made->fid.file || !is_unchanged(job.intent, {aside, *holder, made->status})) {
-    return look_again();
-  }
-  // The staged file must still be a true copy. Another name may also be another laptop's replay.
-  if (job.intent.step() == state::Intent::STAGE &&
+  const Result<> checked = made ? check_claim(job, target, made->fid.file, *made) : made.error();
+  if (!checked) return checked.error();
+  if (!is_unchanged(job.intent, {aside, {made->fid.file}, made->status})) return look_again();
+  // The file that is staged for an edit must still be a true copy.
+  if (job.subject.record.op == Op::kStore &&
       (made->status.links != 2 || made->status.mode != job.intent.victim_mode())) {
     return look_again();
   }
-  return std::optional(made->dir.version);
+  return true;
 }
 
 Result<Version> check_victim_unguarded(Job& job, const Site& target) {
   Result<Version> dir = job.survey().refresh(job.calls.asker(), job.calls.fid(target.dir));
   if (!dir) return dir;
+  dir = job.survey().exact_version(job.calls.fid(target.dir));
   const Result<Entry> holder = job.calls.find(target);
   if (!holder) return holder.error();
   const auto status = job.calls.status(holder->file);
@@ -148,9 +144,10 @@ Result<> yield_name(Job& job, const Aside& aside, const Site& target) {
 Result<> unlink_checked(Job& job, const Site& site, std::uint64_t file,
                         const std::optional<Version>& version) {
   const Result<Renamed> moved = job.calls.rename(site, site.sibling(job.hidden.aside), {file});
-  if (forbids_aside(moved.code())) return unlink_unguarded(job, site, file, version);
+  if (forbids_hidden_name(moved.code())) return unlink_unguarded(job, site, file, version);
   if (!moved) return moved.error();
-  if (Result<> seen = job.calls.confirm(site, moved->to_dir); !seen) return seen;
+  if (Result<> seen = confirm_step(job, site, moved->to_dir); !seen) return seen;
+  if (Result<> released = release_claims(job); !released) return released;
   const Result<bool> dropped = settle_unlink(job, site, file, version);
   if (!dropped) return dropped.error();
   return *dropped ? Result<>() : look_again();
@@ -171,7 +168,8 @@ Result<Outcome> replace_checked(Job& job, const Site& from, Entry moved) {
   const Site target = site_of(job.intent.place());
   const auto secured = secure_victim(job, target);
   if (!secured) return secured.error();
-  const Result<Version> checked = *secured ? **secured : check_victim_unguarded(job, target);
+  const Result<Version> checked =
+      *secured ? job.checked_as_of : check_victim_unguarded(job, target);
   if (!checked) return checked.error();
   const Result<Entry> source = job.calls.find(from);
   if (!source) return source.error();
@@ -179,9 +177,9 @@ Result<Outcome> replace_checked(Job& job, const Site& from, Entry moved) {
 
   const Result<Renamed> renamed = job.calls.rename(from, target, moved);
   if (!renamed) return renamed.error();
-  if (const Result<> seen = job.calls.confirm(target, renamed->to_dir); !seen) return seen.error();
+  if (const Result<> seen = confirm_step(job, target, renamed->to_dir); !seen) return seen.error();
   // Another file that they renamed over the victim since the check had no hidden name.
-  if (job.survey().unexplained_between(job.calls.fid(target.dir), *checked,
+  if (job.survey().unexplained_between(job.calls.asker(), job.calls.fid(target.dir), *checked,
                                        renamed->to_dir.version)) {
     auto report = job.conflict(report::Conflict::OVERWROTE, target, 0);
     if (!report) return report.error();

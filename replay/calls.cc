@@ -83,6 +83,10 @@ Result<> Calls::remove_dir(const Site& site) {
 Result<Renamed> Calls::rename(const Site& from, const Site& to, Entry moved) {
   Survey::Change source(survey_, fid(from.dir));
   Survey::Change target(survey_, fid(to.dir));
+  // A directory that gets another parent has its ".." changed, which is a step of its own version.
+  if (moved.is_directory && from.dir != to.dir) {
+    Survey::Change(survey_, fid(moved.file)).may_have_stepped();
+  }
   Result<Renamed> renamed =
       remote_.rename(who_, fid(from.dir), from.name(), fid(to.dir), to.name());
   if (!renamed) {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "replay/claims.h"
 #include "replay/content.h"
 #include "replay/notes.h"
 
@@ -169,6 +170,10 @@ Result<> Job::intend(state::Intent next) {
 void Job::start_over() {
   const bool is_pinned = intent.pinned();
   intent.Clear();
+  if (card || !claims.empty()) {
+    intent = new_intent(state::Intent::CLAIM, card ? *card : claims.front());
+    intent.set_format(kFormat);
+  }
   if (!is_pinned) return;
   intent.set_format(kFormat);
   intent.set_pinned(true);
@@ -179,6 +184,12 @@ Result<> Job::finish(Outcome outcome) {
     forecast = std::move(outcome.conflict);
     return Error{ECANCELED};
   }
+  // A status from while the file was claimed counts the claim as a link.
+  if (!claims.empty() && outcome.status && outcome.status->links > 1) --outcome.status->links;
+  Result<> cleared = release_claims(*this);
+  if (cleared) cleared = withdraw_card(*this);
+  if (!cleared) return cleared;
+
   const bool goes_on = outcome.effect == Outcome::Effect::kContentPending;
   is_finished = !goes_on;
   const Result<> committed = journal().transact([&](Ledger& ledger) {

@@ -44,6 +44,8 @@ class Job {
 
   bool is_direct() const { return mode_ == Mode::kDirect || mode_ == Mode::kDirectDurable; }
   bool is_dry_run() const { return mode_ == Mode::kDryRun; }
+  // True from the second pass on, when nothing is believed that was seen before the pass.
+  bool is_wary() const { return is_wary_; }
   Survey& survey() const { return session.shared.survey; }
   Journal& journal() const { return session.shared.journal; }
 
@@ -63,7 +65,7 @@ class Job {
 
   // Acting. An intent is durable when this returns.
   Result<> intend(state::Intent next);
-  // Nothing is left of the intent on the server.
+  // Nothing is left of the intent on the server, unless it is a claim or a card.
   void start_over();
   Result<> finish(Outcome outcome);
   // Leaves the server as it is, and says so.
@@ -83,6 +85,12 @@ class Job {
   bool is_finished = false;
   bool may_stage = true;
   std::vector<std::string> conflict_keys;
+
+  // The hidden names of claims.h that this pass has made, and the version of the directory as of
+  // which the last claim was checked.
+  std::vector<Site> claims;
+  std::optional<Site> card;
+  Version checked_as_of;
 
   // Dry run: the names that earlier records would have changed, and what this one would report.
   const std::set<Place>* foreseen = nullptr;

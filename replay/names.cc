@@ -40,7 +40,23 @@ std::string with_suffix(std::string_view name, std::string_view tag, std::string
 
 HiddenNames hidden_names(const std::string& client_id, Seq seq) {
   const std::string stem = fmt::format("{}{}-{}", kStagingPrefix, client_id, raw(seq));
-  return {stem + ".new", stem + ".old"};
+  return {stem + ".new", stem + ".old", stem + "-card.new", stem + "-"};
+}
+
+std::string HiddenNames::claim(std::uint64_t file) const {
+  return fmt::format("{}x{:x}.old", extra_prefix, file);
+}
+
+bool is_claim_name(std::string_view name) {
+  return is_staging_name(name) && name.ends_with(".old");
+}
+
+bool is_claim_of(std::string_view name, std::uint64_t file) {
+  return name.ends_with(fmt::format("-x{:x}.old", file));
+}
+
+bool is_hidden_by(std::string_view name, std::string_view client_id) {
+  return is_staging_name(name) && name.substr(kStagingPrefix.size()).starts_with(client_id);
 }
 
 bool is_staging_name(std::string_view name) {

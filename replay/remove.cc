@@ -1,5 +1,6 @@
 // Remove and rmdir.
 #include "replay/aside.h"
+#include "replay/claims.h"
 #include "replay/notes.h"
 #include "replay/steps.h"
 
@@ -23,6 +24,10 @@ Result<> replay_remove(Job& job) {
   if (subject.file == 0) return job.finish({.effect = Outcome::Effect::kDropped});
   const Result<Sighting> seen = job.look(subject.at, subject.file);
   if (!seen) return seen.error();
+  const Result<bool> contested =
+      seen->holder == Holder::kSame ? is_contested(job, subject.at, subject.file) : false;
+  if (!contested) return contested.error();
+  if (*contested) return leave_in_place(job, seen->entry, kContestedCause);
   const std::optional<Version>& expected = subject.record.expected;
   const auto found = job.status(seen->holder == Holder::kSame && expected ? subject.file : 0);
   if (!found) return found.error();
@@ -40,6 +45,7 @@ Result<> replay_remove(Job& job) {
   intent.set_victim(subject.file);
   assign(intent.mutable_victim_version(), (*found)->version);
   if (Result<> written = job.intend(intent); !written) return written;
+  if (const auto claimed = claim(job, subject.at, subject.file); !claimed) return claimed.error();
   const Result<> removed = unlink_checked(job, subject.at, subject.file, expected);
   return removed ? job.finish({}) : removed;
 }

@@ -1,5 +1,8 @@
 // Rename. The server's own replaces its target silently, so it is never given one that may be new.
+#include <tuple>
+
 #include "replay/aside.h"
+#include "replay/claims.h"
 #include "replay/notes.h"
 #include "replay/steps.h"
 
@@ -15,16 +18,24 @@ Result<> finish_rename(Job& job, Outcome outcome) {
   return job.finish(std::move(outcome));
 }
 
+// Another laptop must not be about to rename a file over the name that is given up here. No other
+// laptop knows a file that was made on this trip.
+Result<> claim_source(Job& job) {
+  const Subject& subject = job.subject;
+  return subject.record.seen ? claim(job, subject.at, subject.file).outcome() : Result<>();
+}
+
 // Within a directory, a link takes a free name or fails.
 Result<> relink(Job& job, const Site& target, std::optional<report::Conflict> conflict) {
   const Subject& subject = job.subject;
   state::Intent intent = new_intent(state::Intent::RELINK, target, std::move(conflict));
   intent.set_file(subject.file);
   if (Result<> written = job.intend(intent); !written) return written;
+  if (Result<> claimed = claim_source(job); !claimed) return claimed;
   const Result<Made> made = job.calls.link(target, subject.file);
   if (made.code() == EXDEV) return look_again();
   if (!made) return made.error();
-  if (Result<> seen = job.calls.confirm(target, made->dir); !seen) return seen;
+  if (Result<> seen = confirm_step(job, target, made->dir); !seen) return seen;
   const Result<Entry> source = job.calls.find(subject.at);
   if (!source) return source.error();
 
@@ -60,6 +71,10 @@ Result<> move_to(Job& job, const Site& target, const std::optional<Status>& vict
     assign(intent.mutable_victim_version(), victim->version);
   }
   if (Result<> written = job.intend(intent); !written) return written;
+  // A file that has a second name cannot leave its directory, so the server itself heeds a claim.
+  if (!moved.is_directory && (stays_inside || subject.facts.kind != Kind::kFile)) {
+    if (Result<> claimed = claim_source(job); !claimed) return claimed;
+  }
   if (stays_inside && !moved.is_directory) {
     const Result<Outcome> outcome = replace_checked(job, subject.at, moved);
     return outcome ? job.finish(*outcome) : outcome.error();
@@ -74,10 +89,11 @@ Result<> move_to(Job& job, const Site& target, const std::optional<Status>& vict
   if (source->file != subject.file) return look_again();
   const Result<Outcome> outcome = moved.is_directory ? move_directory(job, target, moved)
                                                      : replace_checked(job, subject.at, moved);
+  if (outcome.code() == EXDEV && !job.is_wary()) return look_again();
   if (!outcome) return outcome.error();
   // If they put another file under the source's name at the last moment, that is what has moved.
   const Result<Version> after = job.survey().refresh(job.calls.asker(), source_dir);
-  if (after && !job.survey().unexplained_between(source_dir, *before, *after)) {
+  if (after && !job.survey().unexplained_between(job.calls.asker(), source_dir, *before, *after)) {
     return job.finish(*outcome);
   }
   job.survey().forget(job.calls.fid(target.dir));
@@ -95,7 +111,7 @@ Result<> let_theirs_stand(Job& job, const Sighting& source, const std::string& c
     if (!subject.makes_way) report->set_cause(cause);
     outcome.conflict = *report;
   }
-  if (source.holder == Holder::kSame) outcome.site = subject.at;
+  if (source.entry.file == subject.file) outcome.site = subject.at;
   job.calls.observed(subject.at, source.entry);
   return job.finish(outcome);
 }
@@ -118,6 +134,13 @@ Result<RenameSighting> look_at_rename(Job& job) {
                .target = target->holder,
                .target_is_directory = target->entry.is_directory,
                .already_there = target->entry.file == subject.file};
+  for (auto [holder, site, file] : {std::tuple(&seen.view.source, &subject.at, subject.file),
+                                    std::tuple(&seen.view.target, &subject.to, subject.victim)}) {
+    const Result<bool> contested =
+        *holder == Holder::kSame ? is_contested(job, *site, file) : false;
+    if (!contested) return contested.error();
+    if (*contested) *holder = Holder::kAnother;
+  }
   const Result<bool> is_lost = is_bound_for_nowhere(job, subject.to.place.dir);
   if (!is_lost) return is_lost.error();
   if (*is_lost) seen.view.target = Holder::kNoParent;
@@ -211,7 +234,16 @@ Result<> resume_relink(Job& job) {
   const Result<Entry> source = job.calls.find(subject.at);
   if (!source) return source.error();
   if (source->file == subject.file) {
-    Result<> unlinked = unlink_checked(job, subject.at, subject.file, std::nullopt);
+    const Result<bool> contested = is_contested(job, subject.at, subject.file);
+    if (!contested) return contested.error();
+    // If another laptop has claimed the file meanwhile, the new name goes again.
+    if (*contested) {
+      Result<> undone = job.calls.remove(target);
+      if (undone) job.start_over();
+      return undone;
+    }
+    Result<> unlinked = claim_source(job);
+    if (unlinked) unlinked = unlink_checked(job, subject.at, subject.file, std::nullopt);
     if (!unlinked) return unlinked;
   }
   return finish_rename(job, {.site = target, .conflict = conflict_of(job.intent)});

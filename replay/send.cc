@@ -2,6 +2,7 @@
 #include <fmt/core.h>
 
 #include "replay/aside.h"
+#include "replay/claims.h"
 #include "replay/notes.h"
 #include "replay/steps.h"
 #include "roamfs/escape.h"
@@ -10,7 +11,7 @@ namespace roamfs::replay {
 namespace {
 
 // A conflict after a cut takes four. Only a name that never stops changing takes them all.
-constexpr int kMostPasses = 16;
+constexpr int kMostPasses = 24;
 
 Result<> set_attributes(Job& job, const AttrChange& attrs) {
   const Subject& subject = job.subject;
@@ -62,7 +63,11 @@ Result<> resume_unlink(Job& job) {
 }
 
 Result<> resume(Job& job) {
+  if (Result<> swept = sweep_claims(job); !swept) return swept;
   switch (job.intent.step()) {
+    case state::Intent::CLAIM:
+      job.start_over();
+      return {};
     case state::Intent::MAKE:
       return resume_make(job);
     case state::Intent::OVERWRITE:
@@ -140,7 +145,11 @@ Result<> replay_record(Job& job) {
       if (resumes || remote_error::is_transient(result.code())) return result;
       setback = result.error();
     } else if (failure == Failure::kRefusal) {
-      if (resumes) job.start_over();
+      if (resumes) {
+        job.claims.clear();
+        job.card.reset();
+        job.start_over();
+      }
       if (!refusal) refusal = result.error();
       refusals += !resumes || refusals == 0 ? 1 : 0;
     }

@@ -38,6 +38,23 @@ class InFlight {
   std::map<Seq, std::thread::id> holders_;
 };
 
+// Other laptops' claims that have outlasted a wait, and are not waited for again. Thread-safe.
+class StaleClaims {
+ public:
+  void add(const std::string& name) {
+    const std::lock_guard lock(mutex_);
+    names_.insert(name);
+  }
+  bool contains(const std::string& name) {
+    const std::lock_guard lock(mutex_);
+    return names_.contains(name);
+  }
+
+ private:
+  std::mutex mutex_;
+  std::set<std::string> names_;
+};
+
 // What all jobs of a Replayer share.
 struct Shared {
   Journal& journal;
@@ -46,7 +63,8 @@ struct Shared {
   LocalOrphanage& local_orphanage;
   Options options;
   std::string client_id = journal.client_id();
-  Survey survey;
+  Survey survey{client_id};
+  StaleClaims stale_claims;
   InFlight in_flight;
 };
 
@@ -67,6 +85,9 @@ class Session {
 
   Shared& shared;
   Remote& remote;
+  // The user is settling a conflict, and means the names as they are: neither a family's rules nor
+  // a claim that another laptop has left behind stands in the way.
+  bool is_settling = false;
 
   // Held while the orphanage is prepared. Guards `orphan_dirs`: by user and former directory.
   std::mutex orphanage_mutex;

@@ -33,6 +33,12 @@ Result<> resume_make(Job& job);
 
 // store.cc
 Result<> replay_store(Job& job);
+
+// stage.cc
+// Stores a new file with `mode` and puts it at the intent's place: over its victim, if it has one.
+// If no hidden name can be made it clears `may_stage` and ends the pass.
+Result<> stage(Job& job, state::Intent intent, std::uint32_t mode);
+state::Intent intent_to_replace(const Site& site, std::uint64_t victim, const Status& status);
 Result<> resume_stage(Job& job);
 
 // overwrite.cc

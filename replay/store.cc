@@ -1,51 +1,29 @@
 // New content for a file that the server has.
-#include "replay/aside.h"
-#include "replay/content.h"
+#include "replay/claims.h"
 #include "replay/notes.h"
 #include "replay/steps.h"
 
 namespace roamfs::replay {
 namespace {
 
-// Readers see the old content or the new, wherever this is cut.
-Result<> stage(Job& job, const Site& site, const Status& file) {
-  const Subject& subject = job.subject;
-  const Result<Snapshot> content = job.content();
-  if (!content) return content.error();
-  state::Intent intent = new_intent(state::Intent::STAGE, site);
-  intent.set_victim(subject.file);
-  intent.set_victim_mode(file.mode);
-  assign(intent.mutable_victim_version(), file.version);
-  if (Result<> written = job.intend(intent); !written) return written;
-
-  const Site incoming = site.sibling(job.hidden.incoming);
-  const AttrChange attrs{.mode = subject.record.attrs.mode.value_or(file.mode),
-                         .mtime = subject.mtime};
-  const Result<Made> made = job.calls.create(incoming, attrs);
-  if (made.code() == EACCES || made.code() == EFBIG) {
-    job.may_stage = false;
-    return look_again();
+// Where no name can be added, the server's lock keeps two replays apart. It has no owner, and it
+// may be a program's or be left from a cut, so it is only waited for as long as a store takes to
+// begin. The check before our store then finds the other.
+Result<> overwrite_unclaimed(Job& job, const Site& site, const Version& version) {
+  constexpr int kMostPauses = 12;
+  const auto lock = [&](LockRequest request) {
+    return job.session.remote.lock(job.subject.record.author, job.calls.fid(job.subject.file),
+                                   request);
+  };
+  Result<> locked = lock(LockRequest::kExclusive);
+  for (int pauses = 0; locked.code() == EAGAIN && pauses < kMostPauses; ++pauses) {
+    job.session.shared.executor.pause(std::chrono::milliseconds(250));
+    locked = lock(LockRequest::kExclusive);
   }
-  if (!made) return made.error();
-  const Result<Status> stored =
-      content->size == 0 ? made->status : job.calls.store(made->fid.file, *content, attrs);
-  if (!stored) return stored.error();
-
-  const auto print = fingerprint(*content, true);
-  if (!print) return print.error();
-  intent.set_file(made->fid.file);
-  assign(intent.mutable_version(), stored->version);
-  intent.set_mtime(to_seconds(subject.mtime));
-  *intent.mutable_sent() = *print;
-  if (Result<> written = job.intend(intent); !written) return written;
-  Result<Outcome> outcome = replace_checked(job, incoming, {made->fid.file});
-  if (!outcome) return outcome.error();
-  if (outcome->site->place == site.place) outcome->site.reset();
-  outcome->file = made->fid.file;
-  outcome->status = *stored;
-  outcome->version = stored->version;
-  outcome->sent = *content;
-  return job.finish(*outcome);
+  if (remote_error::is_transient(locked.code())) return locked;
+  Result<> stored = overwrite(job, site, version);
+  if (locked) static_cast<void>(lock(LockRequest::kRelease));  // Otherwise it lapses.
+  return stored;
 }
 
 Result<> store_over(Job& job, const Site& site, const Status& file) {
@@ -53,8 +31,17 @@ Result<> store_over(Job& job, const Site& site, const Status& file) {
   if (!dir) return dir.error();
   const Result<Snapshot> content = job.content();
   if (!content) return content.error();
-  if (job.may_stage && !content->in_place && can_stage(file, *dir)) return stage(job, site, file);
-  return overwrite(job, site, file.version);
+  if (job.may_stage && !content->in_place && can_stage(file, *dir)) {
+    return stage(job, intent_to_replace(site, job.subject.file, file),
+                 job.subject.record.attrs.mode.value_or(file.mode));
+  }
+  if (Result<> written = job.intend(new_intent(state::Intent::CLAIM, site)); !written)
+    return written;
+  const auto links = claim(job, site, job.subject.file);
+  if (!links) return links.error();
+  // The name that ruled staging out may have been another laptop's claim.
+  if (*links && **links != file.links + 1) return look_again();
+  return *links ? overwrite(job, site, file.version) : overwrite_unclaimed(job, site, file.version);
 }
 
 Result<> store_despite(Job& job, const Site& site, std::uint64_t theirs, bool is_directory) {
@@ -117,41 +104,11 @@ Result<> replay_store(Job& job) {
     const auto report = job.conflict(report::Conflict::RESTORED, subject.at, 0);
     return report ? make_at(job, subject.at, *report) : report.error();
   }
-  if (plan == StorePlan::kStore && job.is_dry_run()) return job.finish({});
-  if (plan == StorePlan::kStore) return store_over(job, *site, *file);
-  return store_despite(job, *site, subject.file, false);
-}
-
-Result<> resume_stage(Job& job) {
-  const Site site = site_of(job.intent.place());
-  const Site incoming = site.sibling(job.hidden.incoming);
-  const Result<Sighting> seen = job.look(incoming, 0);
-  if (!seen) return seen.error();
-  if (seen->entry.file != 0) {
-    if (Result<> removed = job.calls.remove(incoming); !removed) return removed;
-  }
-  // With its hidden name gone, the new file lives only if the rename was done.
-  const auto found = job.calls.status(job.intent.file());
-  if (!found) return found.error();
-  if (!*found) {
-    if (Result<> undone = undo_replace(job); !undone) return undone;
-    job.start_over();
-    return {};
-  }
-  const Result<Outcome> placed = settle_replace(job);
-  if (!placed) return placed.error();
-  Result<Outcome> outcome = arrived_as(job, version_of(job.intent.version()));
-  if (!outcome) return outcome.error();
-  outcome->file = job.intent.file();
-  outcome->status = *found;
-  outcome->conflict = placed->conflict;
-  if (placed->site->place != site.place) outcome->site = placed->site;
-  for (const Site& changed : {site, *placed->site}) {
-    const Result<Sighting> now = job.look(changed, 0);
-    if (!now) return now.error();
-    job.calls.observed(changed, now->entry);
-  }
-  return job.finish(*outcome);
+  if (plan != StorePlan::kStore) return store_despite(job, *site, subject.file, false);
+  const Result<bool> contested = is_contested(job, *site, subject.file);
+  if (!contested) return contested.error();
+  if (*contested) return keep_both(job, report::Conflict::BOTH_CHANGED, *site, subject.file);
+  return job.is_dry_run() ? job.finish({}) : store_over(job, *site, *file);
 }
 
 }  // namespace roamfs::replay

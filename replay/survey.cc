@@ -5,9 +5,11 @@
 #include <set>
 #include <thread>
 #include <unordered_map>
+#include <unordered_set>
 #include <utility>
 
 #include "replay/names.h"
+#include "replay/replayer.h"
 
 namespace roamfs::replay {
 
@@ -15,6 +17,12 @@ struct Survey::Directory {
   struct Step {
     Version version;
     std::vector<NameEdit> edits;
+  };
+  // Steps of other clients between two listings, of which `count` left no new name behind.
+  struct Strangers {
+    std::set<std::uint64_t> steps;
+    std::uint64_t count = 0;
+    std::vector<std::uint64_t> vanished;  // Each that was only moved away explains one step.
   };
 
   // The place of `version` in the count of steps, which starts at the first listing.
@@ -28,12 +36,18 @@ struct Survey::Directory {
     return wanted ? *wanted <= exact : first->version.steps_since(version).has_value();
   }
 
+  void add_name(const std::string& name, const Entry& entry) {
+    names[name] = entry;
+    if (is_staging_name(name)) hidden[name] = entry;
+  }
+
   void apply(const std::vector<NameEdit>& edits) {
     for (const NameEdit& edit : edits) {
       if (edit.entry.file == 0) {
         names.erase(edit.name);
+        hidden.erase(edit.name);
       } else {
-        names[edit.name] = edit.entry;
+        add_name(edit.name, edit.entry);
       }
     }
   }
@@ -52,16 +66,43 @@ struct Survey::Directory {
     while (ahead.erase(exact + 1) > 0) ++exact;
   }
 
-  // Notes the steps up to `reached` that were not ours, unless each shows as one new name.
+  // Notes the steps up to `reached` that were not ours, unless the listing explains them.
   void note_strangers(const Listing& listing, std::uint64_t reached) {
     const auto own =
         static_cast<std::uint64_t>(std::distance(ahead.begin(), ahead.upper_bound(reached)));
-    const auto appeared = static_cast<std::uint64_t>(std::ranges::count_if(
-        listing.entries, [&](const RemoteEntry& entry) { return !names.contains(entry.name); }));
-    if (reached - exact <= own + appeared + std::exchange(in_doubt, 0) + in_flight.size()) return;
-    for (std::uint64_t step = exact + 1; step <= reached; ++step) {
-      if (!ahead.contains(step)) unexplained.insert(step);
+    if (reached - exact <= own) return;
+
+    // A name that appears is one step, and so is a directory that goes.
+    std::uint64_t explained = own + in_flight.size();
+    std::unordered_map<std::string, Entry> gone = names;
+    std::unordered_set<std::uint64_t> present;
+    for (const RemoteEntry& entry : listing.entries) {
+      present.insert(entry.file);
+      if (gone.erase(entry.name) > 0) continue;
+      if (is_anothers(entry.name)) return;
+      ++explained;
     }
+    Strangers strangers;
+    for (const auto& [name, entry] : gone) {
+      if (is_anothers(name)) return;
+      if (present.contains(entry.file) || is_staging_name(name)) continue;
+      entry.is_directory ? void(++explained) : strangers.vanished.push_back(entry.file);
+    }
+    strangers.count = reached - exact - std::min(explained, reached - exact);
+    const std::uint64_t perhaps_ours = std::min(strangers.count, uncounted);
+    uncounted -= perhaps_ours;
+    strangers.count -= perhaps_ours;
+    if (strangers.count == 0) return;
+    for (std::uint64_t step = exact + 1; step <= reached; ++step) {
+      if (!ahead.contains(step)) strangers.steps.insert(step);
+    }
+    unexplained.push_back(std::move(strangers));
+  }
+
+  // If such a name comes or goes, another laptop is replaying here. It takes many steps that leave
+  // no trace, and it keeps off the names that we have claimed (see claims.h).
+  bool is_anothers(const std::string& name) const {
+    return is_staging_name(name) && !is_hidden_by(name, client_id);
   }
 
   void install(const Listing& listing) {
@@ -78,8 +119,9 @@ struct Survey::Directory {
     }
     status = listing.status;
     names.clear();
+    hidden.clear();
     for (const RemoteEntry& entry : listing.entries) {
-      names[entry.name] = {entry.file, entry.is_directory};
+      add_name(entry.name, {entry.file, entry.is_directory});
     }
     ahead.erase(ahead.begin(), ahead.upper_bound(exact));
     for (const auto& step : ahead) apply(step.second);
@@ -96,19 +138,21 @@ struct Survey::Directory {
     changed.wait(lock, [&] { return is_enough() || std::ranges::none_of(in_flight, is_awaited); });
   }
 
+  std::string client_id;
   std::mutex mutex;  // Guards the rest.
   std::condition_variable changed;
   std::optional<Status> first;
   Status status;
   std::unordered_map<std::string, Entry> names;
-  std::uint64_t exact = 0;  // No step up to this one is missing from `names`.
+  std::map<std::string, Entry> hidden;  // Those of `names` that replays have made.
+  std::uint64_t exact = 0;              // No step up to this one is missing from `names`.
   std::map<std::uint64_t, std::vector<NameEdit>> ahead;  // Ours, beyond a gap. Also in `names`.
   std::vector<Step> unplaced;  // Ours, from before the first listing came.
-  std::set<std::uint64_t> unexplained;
+  std::vector<Strangers> unexplained;
   std::map<std::uint64_t, std::thread::id> in_flight;  // By ticket.
   std::uint64_t tickets = 0;
-  std::uint64_t in_doubt = 0;  // Calls of ours that got no reply.
-  std::uint64_t epoch = 0;     // Of the last visit in which the server was asked.
+  std::uint64_t uncounted = 0;  // Calls of ours that may have been steps, with no reply to say so.
+  std::uint64_t epoch = 0;      // Of the last visit in which the server was asked.
   std::optional<std::thread::id> lister;
 };
 
@@ -133,9 +177,13 @@ void Survey::Change::done(const Status& dir, std::vector<NameEdit> edits) {
 }
 
 void Survey::Change::failed(const Error& error) {
-  if (!dir_ || error.code != remote_error::kInDoubt) return;
+  if (error.code == remote_error::kInDoubt) may_have_stepped();
+}
+
+void Survey::Change::may_have_stepped() {
+  if (!dir_) return;
   const std::lock_guard lock(dir_->mutex);
-  ++dir_->in_doubt;
+  ++dir_->uncounted;
 }
 
 Survey::Visit::Visit(Survey& survey) : survey_(survey) {
@@ -152,7 +200,10 @@ Survey::Visit::~Visit() {
 std::shared_ptr<Survey::Directory> Survey::followed(const Fid& dir, bool start) {
   const std::lock_guard lock(mutex_);
   if (const auto found = directories_.find(dir); found != directories_.end()) return found->second;
-  return start ? directories_[dir] = std::make_shared<Directory>() : nullptr;
+  if (!start) return nullptr;
+  const std::shared_ptr<Directory> known = directories_[dir] = std::make_shared<Directory>();
+  known->client_id = client_id_;
+  return known;
 }
 
 // One thread lists while the others wait to see whether that is enough for them too.
@@ -216,6 +267,19 @@ Result<std::vector<std::string>> Survey::names(const Asker& asker, const Fid& di
   return found;
 }
 
+std::map<std::string, Entry> Survey::hidden_names(const Fid& dir) {
+  const std::shared_ptr<Directory> known = followed(dir, true);
+  const std::lock_guard lock(known->mutex);
+  return known->hidden;
+}
+
+Version Survey::exact_version(const Fid& dir) {
+  const std::shared_ptr<Directory> known = followed(dir, true);
+  const std::lock_guard lock(known->mutex);
+  if (!known->first) return {};
+  return {known->first->version.history, known->first->version.counter + known->exact};
+}
+
 Result<Status> Survey::status(const Asker& asker, const Fid& dir) {
   const auto known = current(asker, dir);
   if (!known) return known.error();
@@ -258,14 +322,27 @@ void Survey::forget(const Fid& dir) {
   directories_.erase(dir);
 }
 
-bool Survey::unexplained_between(const Fid& dir, const Version& first, const Version& last) {
+bool Survey::unexplained_between(const Asker& asker, const Fid& dir, const Version& first,
+                                 const Version& last) {
   const std::shared_ptr<Directory> known = followed(dir, true);
-  const std::lock_guard lock(known->mutex);
-  const auto begin = known->position(first);
-  const auto end = known->position(last);
-  if (!begin || !end) return false;
-  const auto next = known->unexplained.upper_bound(*begin);
-  return next != known->unexplained.end() && *next < *end;
+  std::vector<Directory::Strangers> between;
+  {
+    const std::lock_guard lock(known->mutex);
+    const auto begin = known->position(first);
+    const auto end = known->position(last);
+    if (!begin || !end) return false;
+    std::ranges::copy_if(known->unexplained, std::back_inserter(between), [&](const auto& some) {
+      const auto next = some.steps.upper_bound(*begin);
+      return next != some.steps.end() && *next < *end;
+    });
+  }
+  const auto still_exists = [&](std::uint64_t file) {
+    return static_cast<bool>(asker.remote.status(asker.who, {dir.volume, file}));
+  };
+  return std::ranges::any_of(between, [&](const Directory::Strangers& some) {
+    return some.vanished.size() < some.count ||
+           std::cmp_less(std::ranges::count_if(some.vanished, still_exists), some.count);
+  });
 }
 
 }  // namespace roamfs::replay

@@ -50,6 +50,8 @@ class Survey {
 
     void done(const Status& dir, std::vector<NameEdit> edits);
     void failed(const Error& error);
+    // The call may have been a step that changed no name, as when the directory itself is moved.
+    void may_have_stepped();
 
    private:
     std::shared_ptr<Directory> dir_;  // Null if the directory is not followed.
@@ -67,10 +69,16 @@ class Survey {
     Survey& survey_;
   };
 
+  explicit Survey(std::string client_id) : client_id_(std::move(client_id)) {}
+
   Result<Entry> find(const Asker& asker, const Fid& dir, const std::string& name);
   // Sorted: all of them, or the ordinary names of one file.
   Result<std::vector<std::string>> names(const Asker& asker, const Fid& dir,
                                          std::optional<std::uint64_t> file);
+  // The hidden names of replays, ours too, as far as they are known. It asks no server.
+  std::map<std::string, Entry> hidden_names(const Fid& dir);
+  // The latest version as of which the names are known to be exact.
+  Version exact_version(const Fid& dir);
   // As it was when it was last listed or made.
   Result<Status> status(const Asker& asker, const Fid& dir);
   // The mtime that it was first seen with, if it is followed.
@@ -82,8 +90,10 @@ class Survey {
   // Makes the names exact as of now, and returns the version.
   Result<Version> refresh(const Asker& asker, const Fid& dir);
   void forget(const Fid& dir);
-  // True if, between two confirmed steps of ours, someone did what the listings cannot account for.
-  bool unexplained_between(const Fid& dir, const Version& first, const Version& last);
+  // True if, after the exact version `first` and before the confirmed version `last`, a client that
+  // is not replaying did something that the listings cannot account for.
+  bool unexplained_between(const Asker& asker, const Fid& dir, const Version& first,
+                           const Version& last);
 
  private:
   std::shared_ptr<Directory> followed(const Fid& dir, bool start);
@@ -91,6 +101,7 @@ class Survey {
   static Result<> list_unless(const Asker& asker, const Fid& fid, Directory& dir,
                               const std::function<bool()>& is_enough);
 
+  const std::string client_id_;
   std::mutex mutex_;  // Guards the rest.
   std::map<Fid, std::shared_ptr<Directory>> directories_;
   std::size_t visits_ = 0;
