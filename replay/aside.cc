@@ -171,6 +171,7 @@ Result<Outcome> replace_checked(Job& job, const Site& from, Entry moved) {
   const Result<Version> checked =
       *secured ? job.checked_as_of : check_victim_unguarded(job, target);
   if (!checked) return checked.error();
+  if (const Result<> guarded = secure_guards(job, target); !guarded) return guarded.error();
   const Result<Entry> source = job.calls.find(from);
   if (!source) return source.error();
   if (source->file != moved.file) return look_again();

@@ -1,6 +1,7 @@
 #include "replay/claims.h"
 
 #include <algorithm>
+#include <set>
 
 namespace roamfs::replay {
 namespace {
@@ -106,6 +107,37 @@ Result<> check_claim(Job& job, const Site& site, std::uint64_t file, const Made&
   const Result<bool> is_first = linked.fid.file == file ? came_first(job, site, linked) : false;
   if (!is_first) return is_first.error();
   return *is_first ? Result<>() : look_again();
+}
+
+Result<bool> guards_hold(Job& job) {
+  for (const Expectation& guard : job.treatment.guards) {
+    const Result<Sighting> seen = job.look(guard.site, guard.file);
+    if (!seen) return seen.error();
+    if (seen->entry.file != guard.file) return false;
+    if (guard.file == 0) continue;
+    const auto status = job.calls.status(guard.file);
+    if (!status) return status.error();
+    if (!*status || (*status)->version != guard.version) return false;
+    const Result<bool> contested =
+        job.claims.empty() ? is_contested(job, guard.site, guard.file) : false;
+    if (!contested || *contested) return contested ? Result(false) : contested;
+  }
+  return true;
+}
+
+Result<> secure_guards(Job& job, const Site& site) {
+  std::set<std::uint64_t> dirs;
+  for (const Expectation& guard : job.treatment.guards) {
+    dirs.insert(guard.site.dir);
+    if (guard.file == 0 || guard.site.dir != site.dir) continue;
+    if (const auto claimed = claim(job, guard.site, guard.file); !claimed) return claimed.error();
+  }
+  for (const std::uint64_t dir : dirs) {
+    const auto seen = job.survey().refresh(job.calls.asker(), job.calls.fid(dir));
+    if (!seen) return seen.error();
+  }
+  const Result<bool> fits = guards_hold(job);
+  return !fits ? fits.error() : *fits ? Result<>() : look_again();
 }
 
 Result<> confirm_step(Job& job, const Site& site, const Status& dir) {

@@ -35,6 +35,12 @@ Result<std::optional<std::uint32_t>> claim(Job& job, const Site& site, std::uint
 // The checks of `claim`, for a caller who has `linked` the file under its aside name instead.
 Result<> check_claim(Job& job, const Site& site, std::uint64_t file, const Made& linked);
 
+// False if one of the treatment's guards has changed, or is contested.
+Result<bool> guards_hold(Job& job);
+// Comes just before the act. Claims the guards that lie beside `site`, and ends the pass unless all
+// of them hold.
+Result<> secure_guards(Job& job, const Site& site);
+
 // Makes the directory's names exact as of a change of ours, and leaves a card if one is due.
 Result<> confirm_step(Job& job, const Site& site, const Status& dir);
 

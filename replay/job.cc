@@ -4,7 +4,9 @@
 
 #include "replay/claims.h"
 #include "replay/content.h"
+#include "replay/families.h"
 #include "replay/notes.h"
+#include "replay/server_tree.h"
 
 namespace roamfs::replay {
 
@@ -101,28 +103,29 @@ Result<std::optional<Status>> Job::if_same_bytes(std::uint64_t file) {
 Result<report::Conflict> Job::conflict(report::Conflict::Kind kind, const Site& disputed,
                                        std::uint64_t their_file) {
   if (!is_wary_ && !is_dry_run() && kind != report::Conflict::OVERWROTE) return look_again();
-  const VolumeId& volume = subject.facts.volume.root.volume;
-  report::Conflict conflict;
-  conflict.set_kind(kind);
-  assign(&conflict, subject.record.author);
-  conflict.set_found_at(to_seconds(session.shared.clock.now()));
-  conflict.set_cell(volume.cell);
-  conflict.set_volume(volume.number);
-  assign(conflict.mutable_disputed(), disputed);
-  conflict.set_their_file(their_file);
+  const bool is_undecided = intent.step() == state::Intent::REPEATABLE;
+  if (is_undecided && treatment.on_conflict == Treatment::OnConflict::kAskFamily)
+    return stand_back().error();
 
-  // Of a name that is gone, its directory tells when, and perhaps by whom.
-  const auto theirs = calls.status(their_file != 0 ? their_file : disputed.dir);
+  // Of a name that is gone, its directory tells when.
+  auto theirs = calls.status(their_file != 0 ? their_file : disputed.dir);
   if (remote_error::is_transient(theirs.code()) && kind != report::Conflict::OVERWROTE) {
     return theirs.error();
   }
-  if (!theirs || !*theirs) return conflict;
-  conflict.set_changed_at(to_seconds((*theirs)->changed));
-  if (their_file == 0) return conflict;
-  assign(conflict.mutable_their_version(), (*theirs)->version);
-  const Result<std::string> name = session.user_name(volume.cell, (*theirs)->last_writer);
-  if (name) conflict.set_changed_by(*name);
-  return conflict;
+  const std::optional<Status> found = theirs ? *theirs : std::nullopt;
+  report::Conflict conflict =
+      session.new_conflict(subject.record.author, subject.facts.volume.root.volume,
+                           their_file != 0 ? found : std::nullopt);
+  conflict.set_kind(kind);
+  assign(conflict.mutable_disputed(), disputed);
+  conflict.set_their_file(their_file);
+  if (found) conflict.set_changed_at(to_seconds(found->changed));
+
+  const Kind their_kind = their_file != 0 && found ? found->kind : subject.facts.kind;
+  const Result<> noted = is_dry_run()
+                             ? Result<>()
+                             : note_kinds(session, calls, subject.facts.kind, their_kind, conflict);
+  return noted ? Result(conflict) : noted.error();
 }
 
 void Job::note_directory_times(Ledger& ledger, const state::Intent& next) {
@@ -150,6 +153,7 @@ void Job::note_directory_times(Ledger& ledger, const state::Intent& next) {
 Result<> Job::intend(state::Intent next) {
   if (is_dry_run()) {
     forecast = conflict_of(next);
+    would_call = true;
     return Error{ECANCELED};
   }
   next.set_pinned(intent.pinned());
@@ -182,10 +186,17 @@ void Job::start_over() {
 Result<> Job::finish(Outcome outcome) {
   if (is_dry_run()) {
     forecast = std::move(outcome.conflict);
+    // The store that the record would become finds that someone else has stored since.
+    if (outcome.effect == Outcome::Effect::kContentPending && outcome.status &&
+        outcome.status->version != outcome.version) {
+      if (auto report = conflict(report::Conflict::BOTH_CHANGED, subject.at, intent.file()))
+        forecast = *report;
+    }
     return Error{ECANCELED};
   }
   // A status from while the file was claimed counts the claim as a link.
-  if (!claims.empty() && outcome.status && outcome.status->links > 1) --outcome.status->links;
+  const bool is_claimed = std::ranges::count(claims, hidden.claim(subject.file), &Site::name) > 0;
+  if (is_claimed && outcome.status && outcome.status->links > 1) --outcome.status->links;
   Result<> cleared = release_claims(*this);
   if (cleared) cleared = withdraw_card(*this);
   if (!cleared) return cleared;
@@ -210,13 +221,21 @@ Result<> Job::finish(Outcome outcome) {
 
 Result<> Job::drop(report::Conflict::Kind kind, const Site& disputed, std::uint64_t their_file,
                    const std::string& cause) {
+  if (is_wary_ && treatment.on_conflict == Treatment::OnConflict::kGiveWay) {
+    return finish({.effect = Outcome::Effect::kDropped});
+  }
   Result<report::Conflict> report = conflict(kind, disputed, their_file);
   if (!report) return report.error();
   report->set_cause(cause);
   return finish({.effect = Outcome::Effect::kDropped, .conflict = *std::move(report)});
 }
 
-Result<> Job::hold(const Error& cause) {
+Result<> Job::stand_back() {
+  stands_back = true;
+  return Error{EAGAIN};
+}
+
+Result<> Job::hold(const std::optional<Error>& cause) {
   return journal().transact([&](Ledger& ledger) {
     ledger.set_claimed(subject.record.seq, false);
     calls.tell(ledger);
@@ -225,13 +244,16 @@ Result<> Job::hold(const Error& cause) {
     // One that cannot be read is kept as it is.
     const bool is_ours = record.intent.empty() || decode<state::Intent>(record.intent);
     const std::string kept = is_ours ? intent.SerializeAsString() : record.intent;
-    if (record.intent == kept && record.held && record.held->message == cause.message &&
-        record.held->code == cause.code) {
-      return;
+    const auto text = [](const std::optional<Error>& error) {
+      return error ? std::pair(error->code, error->message) : std::pair(0, std::string());
+    };
+    if (record.intent != kept || (cause && text(record.held) != text(cause))) {
+      record.intent = kept;
+      if (cause) record.held = cause;
+      ledger.rewrite(record);
     }
-    record.intent = kept;
-    record.held = cause;
-    ledger.rewrite(record);
+    // What a connected program does next must not overtake it.
+    if (is_direct()) follow_family(ledger, record, true);
   });
 }
 
@@ -239,8 +261,9 @@ Result<> Job::next_pass() {
   is_wary_ = true;
   refreshed_.clear();
   content_.reset();
-  return journal().transact(
-      [&](Ledger& ledger) { subject = read_subject(ledger, *ledger.record(subject.record.seq)); });
+  return journal().transact([&](Ledger& ledger) {
+    subject = read_subject(ledger, *ledger.record(subject.record.seq), subject.removal);
+  });
 }
 
 state::Intent new_intent(state::Intent::Step step, const Site& site,

@@ -17,6 +17,7 @@
 #include "replay/rules.h"
 #include "replay/session.h"
 #include "replay/subject.h"
+#include "replay/treatment.h"
 #include "roamfs/replay_state.pb.h"
 
 namespace roamfs::replay {
@@ -71,8 +72,10 @@ class Job {
   // Leaves the server as it is, and says so.
   Result<> drop(report::Conflict::Kind kind, const Site& disputed, std::uint64_t their_file,
                 const std::string& cause);
+  // Ends the job with nothing done and nothing to report: the record is to be sent in another way.
+  Result<> stand_back();
   // Keeps the record in the log and ends the claim.
-  Result<> hold(const Error& cause);
+  Result<> hold(const std::optional<Error>& cause);
 
   // From now on, nothing that was seen before this pass is believed.
   Result<> next_pass();
@@ -84,6 +87,9 @@ class Job {
   state::Intent intent;
   bool is_finished = false;
   bool may_stage = true;
+  bool stands_back = false;
+  bool is_admitted = true;  // If not, it only finishes what an earlier attempt began.
+  Treatment treatment;
   std::vector<std::string> conflict_keys;
 
   // The hidden names of claims.h that this pass has made, and the version of the directory as of
@@ -95,6 +101,7 @@ class Job {
   // Dry run: the names that earlier records would have changed, and what this one would report.
   const std::set<Place>* foreseen = nullptr;
   std::optional<report::Conflict> forecast;
+  bool would_call = false;  // Dry run: it ended where it would have changed the server.
 
  private:
   void note_directory_times(Ledger& ledger, const state::Intent& next);

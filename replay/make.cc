@@ -2,7 +2,9 @@
 #include <xxhash.h>
 
 #include "replay/aside.h"
+#include "replay/claims.h"
 #include "replay/content.h"
+#include "replay/directory_merge.h"
 #include "replay/notes.h"
 #include "replay/steps.h"
 
@@ -34,6 +36,28 @@ bool may_have_made(const Job& job, int error) {
          (error == EEXIST && !job.is_direct() && op != Op::kSymlink && op != Op::kLink);
 }
 
+// A file whose create was dropped has no mode left.
+std::uint32_t mode_to_make(const Subject& subject) {
+  return subject.record.attrs.mode.value_or((subject.facts.local.mode & 0777) |
+                                            (subject.facts.server ? 0 : 0600));
+}
+
+// Puts the new file in the place of the one that the record before it removes. Where that would be
+// anything but plain success, the two records are sent one by one, by their own rules.
+Result<> replace_removed(Job& job) {
+  const Subject& subject = job.subject;
+  if (subject.victim == 0 || subject.is_doomed || !job.may_stage) return job.stand_back();
+  const Result<Sighting> seen = job.look(subject.at, subject.victim);
+  if (!seen) return seen.error();
+  if (seen->holder != Holder::kSame) return job.stand_back();
+  const auto old = job.status(subject.victim);
+  if (!old) return old.error();
+  const Result<bool> contested = is_contested(job, subject.at, subject.victim);
+  if (!contested) return contested.error();
+  if (*contested || !*old || (*old)->version != subject.removal->expected) return job.stand_back();
+  return stage(job, intent_to_replace(subject.at, subject.victim, **old), mode_to_make(subject));
+}
+
 // Two calls. Between them the file is read-only, which binds everyone but its owner, so that no one
 // else can store what the second call would then overwrite.
 Result<> make_file(Job& job, state::Intent intent) {
@@ -42,10 +66,7 @@ Result<> make_file(Job& job, state::Intent intent) {
   if (!content) return content.error();
   // A file that has been removed since need not wait for room.
   const bool has_bytes = content->size > 0 && !(subject.is_doomed && subject.record.held);
-  // A file whose create was dropped has no mode left.
-  const std::uint32_t mode = subject.record.attrs.mode.value_or((subject.facts.local.mode & 0777) |
-                                                                (subject.facts.server ? 0 : 0600));
-  const AttrChange last{.mode = mode, .mtime = subject.mtime};
+  const AttrChange last{.mode = mode_to_make(subject), .mtime = subject.mtime};
   const AttrChange first = has_bytes ? AttrChange{.mode = 0400, .mtime = marker_time(job)} : last;
   const Site site = site_of(intent.place());
 
@@ -91,17 +112,6 @@ Result<bool> is_same_symlink(Job& job, std::uint64_t file, Status& status) {
   return link->status.kind == job.subject.facts.kind && link->text == job.subject.record.link_text;
 }
 
-// Another object's pending records would lose their meaning if it were merged into ours.
-Result<bool> is_spoken_for(Job& job, std::uint64_t file) {
-  bool has_records = false;
-  const Result<> read = job.journal().transact([&](Ledger& ledger) {
-    const ObjectId other = ledger.intern(job.calls.fid(file), Kind::kUnknown);
-    has_records = other != job.subject.record.object && !ledger.records_about(other).empty();
-  });
-  if (!read) return read.error();
-  return has_records;
-}
-
 Result<> make_despite(Job& job, const Entry& theirs) {
   const Subject& subject = job.subject;
   const Op op = subject.record.op;
@@ -109,10 +119,24 @@ Result<> make_despite(Job& job, const Entry& theirs) {
     job.calls.observed(subject.at, theirs);
     return job.finish({});
   }
+  if (job.treatment.is_named_by_content && !theirs.is_directory && op == Op::kCreate) {
+    const auto found = job.calls.status(theirs.file);
+    if (!found) return found.error();
+    if (!*found) return look_again();
+    if ((*found)->size > 0) {
+      job.calls.observed(subject.at, theirs);
+      return job.finish({.effect = Outcome::Effect::kDropped});
+    }
+  }
+  if (job.treatment.is_named_by_content) job.treatment.on_conflict = Treatment::OnConflict::kReport;
   // What was adopted would later be moved or removed as if it were ours alone.
   if (!theirs.is_directory && op != Op::kMkdir && !subject.loses_name_later) {
     const Result<bool> adopted = adopt_if_equal(job, subject.at, theirs.file);
     if (!adopted || *adopted) return adopted.outcome();
+  }
+  if (theirs.is_directory && op == Op::kMkdir) {
+    const Result<bool> merged = merge_directory(job, theirs.file);
+    if (!merged || *merged) return merged.outcome();
   }
   const bool is_a_save = op == Op::kCreate && subject.record.expected;
   return keep_both(job, is_a_save ? report::Conflict::BOTH_CHANGED : report::Conflict::NAME_TAKEN,
@@ -161,6 +185,7 @@ Result<bool> recognise(Job& job, std::uint64_t file, Status& found) {
 
 Result<> replay_make(Job& job) {
   const Subject& subject = job.subject;
+  if (subject.removal) return replace_removed(job);
   if (subject.record.op == Op::kLink) {
     if (subject.file == 0) return job.finish({.effect = Outcome::Effect::kDropped});
     const auto file = job.status(subject.file);
@@ -189,7 +214,11 @@ Result<> make_at(Job& job, const Site& site, std::optional<report::Conflict> con
   const Subject& subject = job.subject;
   const Record& record = subject.record;
   state::Intent intent = new_intent(state::Intent::MAKE, site, std::move(conflict));
-  if (record.op != Op::kLink && subject.facts.kind == Kind::kFile) return make_file(job, intent);
+  if (record.op != Op::kLink && subject.facts.kind == Kind::kFile) {
+    if (!job.treatment.appears_whole || !job.may_stage) return make_file(job, intent);
+    intent.set_step(state::Intent::STAGE);
+    return stage(job, intent, mode_to_make(subject));
+  }
 
   AttrChange attrs = record.attrs;
   attrs.mtime = attrs.mtime.value_or(record.time);
@@ -221,9 +250,20 @@ Result<> keep_both(Job& job, report::Conflict::Kind kind, const Site& taken, std
   return make_at(job, *site, *report);
 }
 
+Result<bool> is_spoken_for(Job& job, std::uint64_t file, Kind kind) {
+  bool has_records = false;
+  const Result<> read = job.journal().transact([&](Ledger& ledger) {
+    const ObjectId other = ledger.intern(job.calls.fid(file), kind);
+    has_records = other != job.subject.record.object &&
+                  !(ledger.records_about(other).empty() && ledger.records_within(other).empty());
+  });
+  if (!read) return read.error();
+  return has_records;
+}
+
 Result<bool> adopt_if_equal(Job& job, const Site& site, std::uint64_t file) {
   const Subject& subject = job.subject;
-  Result<bool> is_taken = is_spoken_for(job, file);
+  Result<bool> is_taken = is_spoken_for(job, file, Kind::kUnknown);
   if (!is_taken) return is_taken;
   if (*is_taken) return false;
 

@@ -2,6 +2,7 @@
 // changed, and a record only moves in the log past records that do not concern its names.
 #include <algorithm>
 
+#include "replay/families.h"
 #include "replay/notes.h"
 #include "replay/order.h"
 #include "replay/replayer.h"
@@ -33,6 +34,37 @@ void cancel(Ledger& ledger, const Record& record) {
   ledger.erase(record.seq);
 }
 
+// `into` stands for the work of `from` too. The latest few processes are enough, since one that
+// goes on to remove something is still running.
+void add_processes(Record& into, const Record& from) {
+  constexpr std::size_t kMostProcesses = 8;
+  for (const std::uint32_t process : from.processes) {
+    std::erase(into.processes, process);
+    into.processes.push_back(process);
+    if (into.processes.size() > kMostProcesses) into.processes.erase(into.processes.begin());
+  }
+}
+
+// True if a removal waits for `content`, which must then keep its place in the log.
+bool is_awaited(Ledger& ledger, const Record& content) {
+  return std::ranges::any_of(content.processes, [&](std::uint32_t process) {
+    return ledger.last_discard(process) > content.seq;
+  });
+}
+
+// Leaves `earlier`, which carries content, to do what `later` would.
+Seq fold_back(Ledger& ledger, Record earlier, const Record& later) {
+  if (later.op == Op::kStore) {
+    earlier.size = later.size;
+    add_processes(earlier, later);
+  }
+  if (later.attrs.mtime) earlier.attrs.mtime = later.attrs.mtime;
+  if (later.attrs.mode) earlier.attrs.mode = later.attrs.mode;
+  ledger.rewrite(earlier);
+  ledger.erase(later.seq);
+  return earlier.seq;
+}
+
 // Moves the fields that `later` sets out of `earlier`. True if that leaves it empty.
 bool override_attributes(Record& earlier, Record& later) {
   const auto take = [&](auto field) {
@@ -51,14 +83,21 @@ bool override_attributes(Record& earlier, Record& later) {
 // A store or a setattr.
 Seq absorb_change(Ledger& ledger, Record record) {
   bool follows_store = false;  // Whose mtime would override one that is folded into the create.
+  bool follows_naming = false;
   for (Record earlier : open_history(ledger, record.object)) {
     if (earlier.seq == record.seq) continue;
     if (earlier.author != record.author) break;
+    follows_naming = follows_naming || changes_names(earlier.op);
     if (earlier.op == Op::kSetattr) {
       const bool is_empty = override_attributes(earlier, record);
       if (is_empty) record.time = std::min(record.time, earlier.time);
       is_empty ? ledger.erase(earlier.seq) : ledger.rewrite(earlier);
+    } else if (earlier.op == Op::kStore && record.op == Op::kStore && is_awaited(ledger, earlier)) {
+      if (!follows_naming) return fold_back(ledger, earlier, record);
+      break;
     } else if (earlier.op == Op::kStore && record.op == Op::kStore) {
+      add_processes(earlier, record);
+      record.processes = earlier.processes;
       // The age is kept, or a file that is written often would never be old enough to send.
       record.time = std::min(record.time, earlier.time);
       if (earlier.expected) record.expected = earlier.expected;
@@ -67,12 +106,7 @@ Seq absorb_change(Ledger& ledger, Record record) {
       follows_store = true;
     } else if (earlier.op == Op::kCreate && !follows_store && !record.attrs.owner &&
                !record.attrs.group && record.attrs.mode.value_or(0) <= 0777) {
-      if (record.op == Op::kStore) earlier.size = record.size;
-      if (record.attrs.mtime) earlier.attrs.mtime = record.attrs.mtime;
-      if (record.attrs.mode) earlier.attrs.mode = record.attrs.mode;
-      ledger.rewrite(earlier);
-      ledger.erase(record.seq);
-      return earlier.seq;
+      return fold_back(ledger, earlier, record);
     }
   }
   ledger.rewrite(record);
@@ -141,6 +175,7 @@ void inherit_victim(Ledger& ledger, Record& rename) {
       ledger.records_about(removal.object).back() != removal.seq) {
     return;
   }
+  add_processes(rename, removal);
   rename.replaced = removal.object;
   rename.expected = removal.expected;
   rename.time = std::max(rename.time, removal.time);
@@ -195,16 +230,47 @@ Seq absorb_rename(Ledger& ledger, Record record) {
   return Seq::kNone;
 }
 
+// A new file is linked to and loses its first name: a rename that cannot replace anything.
+Seq fold_link_into_making(Ledger& ledger, const Record& removal) {
+  std::vector<Record> naming = open_history(ledger, removal.object);
+  std::erase_if(naming, [](const Record& record) { return !changes_names(record.op); });
+  if (naming.size() != 3) return removal.seq;
+  const Record& link = naming[1];
+  Record making = naming[2];
+  if (making.op != Op::kCreate || link.op != Op::kLink || making.at != removal.at ||
+      link.author != making.author || removal.author != making.author ||
+      named_between(ledger, link.at, making.seq, link.seq)) {
+    return removal.seq;
+  }
+  making.at = link.at;
+  ledger.rewrite(making);
+  cancel(ledger, link);
+  cancel(ledger, removal);
+  return making.seq;
+}
+
+// True if `removal` waits for content that was logged after `rename`. A new file under the old name
+// does not count, since it would be sent in one step with the removal.
+bool awaits_content_since(Ledger& ledger, const Record& removal, const Record& rename) {
+  return std::ranges::any_of(removal.processes, [&](std::uint32_t process) {
+    Seq content = ledger.content_before(process, removal.seq);
+    const std::vector<Seq> next = later_than(rename.seq, ledger.records_naming(rename.at));
+    if (!next.empty() && next.front() == content) content = ledger.content_before(process, content);
+    return content > rename.seq;
+  });
+}
+
 Seq absorb_removal(Ledger& ledger, const Record& record) {
-  if (!ledger.places(record.object).empty()) return record.seq;
+  if (!ledger.places(record.object).empty()) return fold_link_into_making(ledger, record);
   if (cancel_history(ledger, record.object)) return Seq::kNone;
 
   // A rename and then a removal is a removal under the old name, at the time of the rename.
   std::optional<Record> earlier = giver_of_name(ledger, record);
   if (record.op != Op::kRemove || !earlier || earlier->op != Op::kRename ||
-      earlier->replaced != ObjectId::kNone) {
+      earlier->replaced != ObjectId::kNone || awaits_content_since(ledger, record, *earlier)) {
     return record.seq;
   }
+  add_processes(*earlier, record);
   earlier->op = Op::kRemove;
   earlier->to = {};
   earlier->expected = record.expected;
@@ -213,14 +279,20 @@ Seq absorb_removal(Ledger& ledger, const Record& record) {
   return earlier->seq;
 }
 
-}  // namespace
-
-Seq append_optimised(Ledger& ledger, Record record) {
-  record.seq = ledger.append(record);
+Seq absorb(Ledger& ledger, Record record) {
   if (!changes_names(record.op)) return absorb_change(ledger, std::move(record));
   if (record.op == Op::kRename) return absorb_rename(ledger, std::move(record));
   if (removes_name(record.op)) return absorb_removal(ledger, record);
   return record.seq;
+}
+
+}  // namespace
+
+Seq append_optimised(Ledger& ledger, Record record) {
+  record.seq = ledger.append(record);
+  const Seq seq = absorb(ledger, record);
+  follow_family(ledger, record);
+  return seq;
 }
 
 }  // namespace roamfs::replay

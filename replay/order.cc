@@ -4,6 +4,9 @@
 #include <map>
 #include <set>
 
+#include "replay/families.h"
+#include "replay/notes.h"
+
 namespace roamfs::replay {
 namespace {
 
@@ -115,6 +118,15 @@ std::vector<Seq> prerequisites(Ledger& ledger, const Record& record) {
   if (record.op == Op::kRmdir || (record.op == Op::kSetattr && record.attrs.mtime)) {
     add_all(ledger.records_within(record.object));
   }
+  // What a process wrote before it removed something may be what takes its place. The latest such
+  // content stands for the rest: once it has been sent, the one before it is found here.
+  if (discards_content(record)) {
+    for (const std::uint32_t process : record.processes) {
+      const Seq content =
+          ledger.content_before(process, record.seq == Seq::kNone ? Seq{UINT64_MAX} : record.seq);
+      if (content != Seq::kNone) found.push_back(content);
+    }
+  }
   if (crosses_directories(record) && is_directory(ledger, record.object)) {
     add_all(moves_above(ledger, record.to.dir));
   }
@@ -122,7 +134,7 @@ std::vector<Seq> prerequisites(Ledger& ledger, const Record& record) {
 }
 
 bool must_wait(Ledger& ledger, const Record& record) {
-  return !prerequisites(ledger, record).empty();
+  return !prerequisites(ledger, record).empty() || joins_unsent_family(ledger, record);
 }
 
 std::vector<Seq> select_records(Ledger& ledger, const Request& request) {
@@ -144,6 +156,14 @@ std::vector<Seq> select_records(Ledger& ledger, const Request& request) {
   return {chosen.begin(), chosen.end()};
 }
 
+const Record* replacement_of(Ledger& ledger, const Record& removal) {
+  if (removal.op != Op::kRemove) return nullptr;
+  const std::vector<Seq> later = later_than(removal.seq, ledger.records_naming(removal.at));
+  const Record* next = later.empty() ? nullptr : ledger.record(later.front());
+  return next != nullptr && next->op == Op::kCreate && next->author == removal.author ? next
+                                                                                      : nullptr;
+}
+
 std::vector<Seq> later_than(Seq seq, std::vector<Seq> list) {
   list.erase(list.begin(), std::ranges::upper_bound(list, seq));
   return list;
@@ -155,14 +175,19 @@ std::optional<Place> name_lost(const Record& record, ObjectId object) {
   return leaves && record.object == object ? std::optional(record.at) : std::nullopt;
 }
 
-std::vector<ObjectId> ancestry(Ledger& ledger, ObjectId dir) {
+std::vector<ObjectId> ancestry(Ledger& ledger, ObjectId dir, ObjectId top) {
   std::vector<ObjectId> chain;
   // Our pending moves laid over a colleague's can form a loop.
-  while (dir != ObjectId::kNone && std::ranges::find(chain, dir) == chain.end()) {
+  while (dir != ObjectId::kNone && dir != top && std::ranges::find(chain, dir) == chain.end()) {
     chain.push_back(dir);
     dir = ledger.last_place(dir).dir;
   }
   return chain;
+}
+
+bool has_begun(const Record& record) {
+  const auto intent = decode<state::Intent>(record.intent);
+  return intent ? intent->step() != state::Intent::REPEATABLE : !record.intent.empty();
 }
 
 bool is_untouched(Ledger& ledger, const Record& record) {

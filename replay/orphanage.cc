@@ -122,6 +122,8 @@ Result<> orphan_locally(Job& job, const Origin& origin, report::Conflict report)
         job.session.shared.local_orphanage.adopt(subject.record.author.uid, path, *content->file);
     if (!saved) return Error{EIO, saved.error().describe()};
     report.set_ours_path(*saved);
+    report.set_our_mode(subject.record.attrs.mode.value_or(subject.facts.local.mode));
+    if (!is_file) report.set_our_link_text(subject.record.link_text);
     if (is_file) outcome.sent = *content;
   }
   outcome.conflict = std::move(report);

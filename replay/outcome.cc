@@ -142,6 +142,7 @@ ContainerId take_base(Ledger& ledger, const Subject& subject, const report::Conf
       conflict.kind() != report::Conflict::TARGET_CHANGED) {
     return ContainerId::kNone;
   }
+  if (subject.removal) return ledger.keep_base(subject.removal->object);
   if (record.op == Op::kStore) return ledger.keep_base(record.object);
   if (record.replaced != ObjectId::kNone) return ledger.keep_base(record.replaced);
   // The record that made way for this one has kept it, and its report gives way to this one.
@@ -174,7 +175,9 @@ void update_object(Ledger& ledger, const Subject& subject, const Outcome& outcom
   }
   if (outcome.version) expect_version(ledger, record, *outcome.version);
   if (outcome.sent) {
-    const bool has_arrived = outcome.sent->file || record.op == Op::kMkdir;
+    // A directory that is made again still has the entries of the one that is gone.
+    const bool has_arrived = outcome.sent->file || (record.op == Op::kMkdir &&
+                                                    ledger.server_entries(record.object).empty());
     if (outcome.version && has_arrived)
       ledger.content_sent(record.object, *outcome.sent, *outcome.version);
     if (subject.facts.kind == Kind::kFile) erase_covered(ledger, subject);
@@ -273,6 +276,11 @@ std::optional<std::string> commit_outcome(Ledger& ledger, const Subject& subject
   calls.tell(ledger);
   update_object(ledger, subject, outcome);
   update_names(ledger, subject, outcome, by_hand);
+  if (subject.removal) {
+    lose_link(ledger, subject.removal->object);
+    track_report(ledger, *subject.removal, std::nullopt, by_hand);
+    ledger.erase(subject.removal->seq);
+  }
 
   std::optional<std::string> key;
   if (conflict) {

@@ -238,7 +238,7 @@ Result<> resume_relink(Job& job) {
     if (!contested) return contested.error();
     // If another laptop has claimed the file meanwhile, the new name goes again.
     if (*contested) {
-      Result<> undone = job.calls.remove(target);
+      Result<> undone = unlink_checked(job, target, subject.file, std::nullopt);
       if (undone) job.start_over();
       return undone;
     }

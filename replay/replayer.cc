@@ -4,6 +4,7 @@
 
 #include "replay/chores.h"
 #include "replay/dispute.h"
+#include "replay/families.h"
 #include "replay/notes.h"
 #include "replay/order.h"
 #include "replay/report.h"
@@ -46,9 +47,13 @@ Result<std::string> settle(Dispute& dispute, Choice choice, File* content) {
   if (choice == Choice::kTheirs && !dispute.conflict().has_ours())
     return std::string("left it as it is");
   if (const Result<> seen = dispute.look(); !seen) return seen.error();
+  const FamilyRules* family = family_named(dispute.conflict().family());
+  if (family != nullptr && (choice == Choice::kMine || choice == Choice::kTheirs))
+    return family->settle(dispute, choice);
   if (choice == Choice::kMine) return dispute.keep_mine();
   if (choice == Choice::kTheirs) return dispute.keep_theirs();
-  if (choice == Choice::kMerge) return merge_cleanly(dispute);
+  if (choice == Choice::kMerge)
+    return dispute.ours().is_directory() ? dispute.join_directories() : merge_cleanly(dispute);
   if (content == nullptr) return Error{EINVAL, "no content was given"};
   const Result<> replaced = dispute.replace_both(*content);
   return replaced ? Result(std::string("stored the new content")) : replaced.error();
@@ -84,7 +89,7 @@ Result<Summary> Replayer::run(const Request& request) {
 
   const auto stale_keys = request.under ? std::vector<std::string>() : check_offline_reads(session);
   if (!stale_keys) return stale_keys.error();
-  Result<Summary> summary = send_records(session, records, request);
+  Result<Summary> summary = send_with_families(session, std::move(records), request);
   if (!summary) return summary;
   summary->stale_keys = *stale_keys;
   std::vector<std::string>& keys = summary->conflict_keys;
@@ -97,6 +102,7 @@ Result<Summary> Replayer::run(const Request& request) {
   }
   if (done) {
     done = shared.journal.transact([&](Ledger& ledger) {
+      forget_sent_families(ledger);
       std::erase_if(keys,
                     [&](const std::string& key) { return !ledger.note(Shelf::kConflicts, key); });
     });
@@ -152,7 +158,7 @@ Result<std::string> Replayer::resolve(const std::string& key, Choice choice, Fil
 
 bool has_chores(Ledger& ledger) {
   return !ledger.notes(Shelf::kReplay, kDirectoryTimePrefix).empty() ||
-         !ledger.notes(Shelf::kOfflineReads, "").empty();
+         !ledger.notes(Shelf::kOfflineReads, "").empty() || has_unsent_families(ledger);
 }
 
 }  // namespace roamfs::replay

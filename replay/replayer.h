@@ -35,7 +35,8 @@ struct Options {
   std::string orphanage = "orphanage";  // Below the root of the volume. Empty: always local.
   std::string suffix_tag;               // If set, "name.<tag>.ren" instead of "name.ren".
   std::chrono::seconds clock_drift{120};
-  Programs* programs = nullptr;  // Runs merges. It must outlive the Replayer.
+  bool merge_directories = true;  // Those that both sides made, where that is safe.
+  Programs* programs = nullptr;   // Runs merges. It must outlive the Replayer.
   std::string merge_program = "/usr/bin/diff3";
   std::chrono::seconds resolver_limit{30};
 };
@@ -63,10 +64,10 @@ struct Forecast {
   Seq seq = Seq::kNone;
   Op op = Op::kStore;
   Uid uid{};
-  std::string path;           // Below the mount.
-  std::uint64_t bytes = 0;    // To be sent.
-  std::string conflict;       // A serialised report::Conflict, or empty for plain success.
-  std::optional<Error> held;  // Why it could not be sent now.
+  std::string path;                    // Below the mount.
+  std::uint64_t bytes = 0;             // To be sent.
+  std::vector<std::string> conflicts;  // Serialised report::Conflicts. None for plain success.
+  std::optional<Error> held;           // Why it could not be sent now.
 };
 
 // A conflict that a resolver rule settled.
@@ -90,7 +91,7 @@ enum class Choice {
   kMine,     // Ours takes the name. An orphan moves back; a removal that was held off is done.
   kTheirs,   // Ours is removed.
   kBoth,     // Everything stays as it is.
-  kMerge,    // A clean three-way merge takes the name.
+  kMerge,    // A clean three-way merge takes the name. Two directories are joined.
   kContent,  // The caller's content takes the name. A local orphan moves back this way.
 };
 

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "replay/family.h"
 #include "replay/notes.h"
 #include "roamfs/escape.h"
 #include "roamfs/shell_word.h"
@@ -98,6 +99,28 @@ void forget_conflict(Ledger& ledger, const std::string& key) {
   ledger.erase_note(Shelf::kConflicts, key);
 }
 
+std::vector<std::string> choices_for(const report::Conflict& conflict) {
+  using Report = report::Conflict;
+  const Report::Kind kind = conflict.kind();
+  const bool has_two_versions =
+      kind == Report::NAME_TAKEN || kind == Report::BOTH_CHANGED || kind == Report::TARGET_CHANGED;
+  if (kind == Report::NONE) return {"both"};
+  if (!has_two_versions && kind != Report::RESTORED && kind != Report::ORPHANED &&
+      kind != Report::NOT_REMOVED)
+    return {"theirs", "both"};
+
+  std::vector<std::string> choices{"mine", "theirs", "both"};
+  const bool is_two_files = has_two_versions && !conflict.involves_directory() &&
+                            !conflict.involves_symlink() && !conflict.involves_set() &&
+                            conflict.ref().empty();
+  const bool joins =
+      conflict.is_two_directories() && (has_two_versions || kind == Report::ORPHANED);
+  if (joins || (is_two_files && conflict.base() != 0 && conflict.family().empty()))
+    choices.emplace_back("merge");
+  if (is_two_files) choices.emplace_back("tool");
+  return choices;
+}
+
 std::vector<report::StaleRead> stale_reads(Ledger& ledger) {
   std::vector<report::StaleRead> found;
   for (const Note& note : ledger.notes(Shelf::kStaleReads, "")) {
@@ -119,7 +142,9 @@ std::string describe(const report::Conflict& conflict, const std::string& mount)
   const std::string ours = conflict.ours_path().empty()
                                ? "to go to the orphanage"
                                : escape(full_path(mount, conflict.ours_path()));
-  std::string story = what_happened(conflict, escape(path), ours);
+  const FamilyRules* family = family_named(conflict.family());
+  std::string story =
+      (family != nullptr ? family->describe : what_happened)(conflict, escape(path), ours);
   if (!conflict.resolver_failure().empty())
     story += ". Its resolver failed: " + escape(conflict.resolver_failure());
   // A forecast has no key, and there is nothing to settle yet.

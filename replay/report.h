@@ -18,6 +18,8 @@ std::vector<report::Conflict> conflicts(Ledger& ledger);
 std::optional<report::Conflict> find_conflict(Ledger& ledger, const std::string& key);
 // Drops the report and its kept base. No file changes.
 void forget_conflict(Ledger& ledger, const std::string& key);
+// The options of `afs resolve` that can settle it, without their dashes.
+std::vector<std::string> choices_for(const report::Conflict& conflict);
 
 // By path.
 std::vector<report::StaleRead> stale_reads(Ledger& ledger);

@@ -18,6 +18,10 @@ constexpr std::uint64_t kMostUnionBytes = std::uint64_t{64} << 20;
 constexpr int kMostRules = 256;
 
 Result<Sides> both_files(Dispute& dispute) {
+  if (const FamilyRules* family = family_named(dispute.conflict().family())) {
+    if (const Result<> mergeable = family->check_mergeable(dispute); !mergeable)
+      return mergeable.error();
+  }
   Result<Sides> sides = dispute.fetch();
   if (sides && (!sides->ours || !sides->theirs)) {
     return Error{EINVAL, "there are not two files to merge"};
@@ -104,6 +108,7 @@ Result<std::string> apply_rule(Dispute& dispute, const report::ResolverRule& rul
 }
 
 bool has_two_versions(const report::Conflict& conflict, const report::ResolverRule& rule) {
+  if (!conflict.ref().empty()) return false;
   // An edited message is not a new one.
   return conflict.kind() == report::Conflict::NAME_TAKEN ||
          conflict.kind() == report::Conflict::TARGET_CHANGED ||
@@ -145,6 +150,27 @@ Result<std::string> merge_cleanly(Dispute& dispute) {
   if (*status != 0)
     return Error{EBADE, "it cannot be merged as text. Use --tool, --mine or --theirs"};
   return std::string("merged");
+}
+
+bool would_be_resolved(Session& session, const report::Conflict& conflict, ObjectId ours,
+                       ObjectId base) {
+  Journal& journal = session.shared.journal;
+  report::ResolverRules rules;
+  const Result<> read = journal.transact(
+      [&](Ledger& ledger) { rules = resolver_rules(ledger, author_of(conflict).uid); });
+  const report::ResolverRule* rule = read ? match_rule(rules, conflict.path()) : nullptr;
+  if (rule == nullptr || !has_two_versions(conflict, *rule)) return false;
+  const Result<Snapshot> content = journal.freeze(ours);
+  if (!content) return false;
+
+  Sides sides{.ours = content->file};
+  std::optional<std::string> old;
+  if (!journal.transact([&](Ledger& ledger) { old = ledger.read(base, true, kMostUnionBytes); }))
+    return false;
+  if (const auto copy = old ? scratch_with(journal, *old) : Error{ENOENT}) sides.base = copy->file;
+  Dispute dispute(session, conflict);
+  dispute.rehearse(sides);
+  return static_cast<bool>(apply_rule(dispute, *rule));
 }
 
 Result<> apply_resolver_rules(Session& session, Summary& summary) {

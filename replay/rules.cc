@@ -1,5 +1,6 @@
 #include "replay/rules.h"
 
+#include <algorithm>
 #include <cerrno>
 
 #include "roamfs/remote.h"
@@ -9,6 +10,20 @@ namespace roamfs::replay {
 MakePlan plan_make(Holder name) {
   if (name == Holder::kNoParent) return MakePlan::kOrphanage;
   return name == Holder::kNothing ? MakePlan::kMake : MakePlan::kCompare;
+}
+
+bool is_more_open(const Acl& their_acl, std::uint32_t their_mode, const Acl& our_acl,
+                  std::uint32_t our_mode) {
+  const auto exceeds = [](const std::vector<AclEntry>& list, const std::vector<AclEntry>& other) {
+    return std::ranges::any_of(list, [&](const AclEntry& entry) {
+      const auto same = std::ranges::find(other, entry.name, &AclEntry::name);
+      return (entry.rights & ~(same == other.end() ? 0 : same->rights)) != 0;
+    });
+  };
+  // An AFS server ignores these bits, but whoever clears them means the directory to be private.
+  constexpr std::uint32_t kOthersMayLook = 0055;
+  return exceeds(their_acl.granted, our_acl.granted) || exceeds(our_acl.denied, their_acl.denied) ||
+         (their_mode & ~our_mode & kOthersMayLook) != 0;
 }
 
 // An edit beats a delete, and a changed file is never overwritten.

@@ -5,6 +5,7 @@
 #include <optional>
 
 #include "roamfs/record.h"
+#include "roamfs/remote.h"
 #include "roamfs/status.h"
 
 namespace roamfs::replay {
@@ -19,6 +20,11 @@ enum class Holder {
 
 enum class MakePlan { kMake, kCompare, kOrphanage };
 MakePlan plan_make(Holder name);
+
+// True if someone can get at a directory with `their_acl` and `their_mode` who could not get at one
+// with ours. Groups are compared by name, since their members may not be known.
+bool is_more_open(const Acl& their_acl, std::uint32_t their_mode, const Acl& our_acl,
+                  std::uint32_t our_mode);
 
 struct StoreView {
   Holder name = Holder::kNoParent;

@@ -19,34 +19,101 @@ struct Attempt {
   std::vector<std::string> conflict_keys;
 };
 
-Result<Attempt> attempt(Session& session, Seq seq) {
-  const InFlight::Turn turn(session.shared.in_flight, seq);
-  Attempt result;
-  std::optional<Subject> subject;
-  const Result<> read = session.shared.journal.transact([&](Ledger& ledger) {
-    const Record* record = ledger.record(seq);
-    result.is_gone = record == nullptr;
-    if (result.is_gone || ledger.claimed(seq)) return;
-    const std::vector<Seq> needed = prerequisites(ledger, *record);
-    if (!needed.empty()) {
-      result.blocker = std::ranges::max(needed);
-      return;
-    }
-    ledger.set_claimed(seq, true);
-    subject = read_subject(ledger, *record);
-  });
-  if (!subject) return read ? Result(result) : read.error();
+// A record that has been claimed, and how it may be sent.
+struct Claimed {
+  Subject subject;
+  std::optional<Treatment> treatment;  // Absent if it may only finish what it had begun.
+};
 
-  Job job(session, *std::move(subject), Job::Mode::kReplay);
+std::optional<Claimed> claim_record(Session& session, Ledger& ledger, const Record& record,
+                                    std::optional<Record> removal = std::nullopt) {
+  if (ledger.claimed(record.seq)) return std::nullopt;
+  const auto treatment = session.is_settling ? Treatment{} : session.families.admit(ledger, record);
+  if (!treatment && !has_begun(record)) return std::nullopt;
+  ledger.set_claimed(record.seq, true);
+  return Claimed{read_subject(ledger, record, std::move(removal)), treatment};
+}
+
+// Ends the claim. Returns the cause that the record is held with, if it is.
+Result<std::optional<Error>> send_claimed(Session& session, Claimed claimed, const Result<>& read,
+                                          Attempt& result) {
+  Job job(session, std::move(claimed.subject), Job::Mode::kReplay);
+  job.is_admitted = claimed.treatment.has_value();
+  job.treatment = claimed.treatment.value_or(Treatment{});
   const std::optional<Error> barred = read ? obstacle(job) : read.error();
   const Result<> sent = barred ? *barred : replay_record(job);
   if (sent.code() == remote_error::kVolumeBusy) {
     session.probe_volume(job.subject.record.author, job.subject.facts.volume.root);
   }
-  if (!sent) {
-    if (const Result<> held = job.hold(explain(job, sent.error())); !held) return held.error();
-  }
-  return Attempt{.is_gone = job.is_finished, .conflict_keys = job.conflict_keys};
+  std::ranges::copy(job.conflict_keys, std::back_inserter(result.conflict_keys));
+  result.is_gone = job.is_finished;
+  if (job.is_finished) return std::optional<Error>();
+
+  const auto cause = sent ? std::nullopt : std::optional(explain(job, sent.error()));
+  cause ? session.note_held(job.subject.record.seq)
+        : session.families.turn_back(job.subject.record.seq);
+  const Result<> held = job.hold(cause);
+  return held ? Result(cause) : held.error();
+}
+
+// Tries to send a removal in one step with the new file that takes the name. Returns false if the
+// removal is still to be sent by itself. Otherwise its claim is ended.
+Result<bool> send_with_replacement(Session& session, const Claimed& claimed, Attempt& result) {
+  Journal& journal = session.shared.journal;
+  const Record& removal = claimed.subject.record;
+  if (removal.op != Op::kRemove || has_begun(removal)) return false;
+  bool is_replaced = false;
+  std::optional<Claimed> create;
+  const Result<> read = journal.transact([&](Ledger& ledger) {
+    const Record* next = replacement_of(ledger, removal);
+    is_replaced = next != nullptr;
+    if (is_replaced) create = claim_record(session, ledger, *next, removal);
+  });
+  if (!is_replaced) return false;
+  const auto cause =
+      create ? send_claimed(session, *std::move(create), read, result) : std::optional<Error>();
+
+  // A family's name must not be left empty, so there the family's rules look again.
+  bool is_dealt_with =
+      !cause || *cause || claimed.treatment->on_conflict == Treatment::OnConflict::kAskFamily;
+  const Result<> ended = journal.transact([&](Ledger& ledger) {
+    result.is_gone = ledger.record(removal.seq) == nullptr;
+    is_dealt_with = is_dealt_with || result.is_gone;
+    if (result.is_gone || !is_dealt_with) return;
+    ledger.set_claimed(removal.seq, false);
+    if (!cause || !*cause) return session.families.turn_back(removal.seq);
+    Record held = *ledger.record(removal.seq);
+    held.held = *cause;
+    ledger.rewrite(held);
+    session.note_held(removal.seq);
+  });
+  if (!cause || !ended) return cause ? ended.error() : cause.error();
+  return is_dealt_with;
+}
+
+Result<Attempt> attempt(Session& session, Seq seq) {
+  const InFlight::Turn turn(session.shared.in_flight, seq);
+  Attempt result;
+  std::optional<Claimed> claimed;
+  const Result<> read = session.shared.journal.transact([&](Ledger& ledger) {
+    const Record* record = ledger.record(seq);
+    result.is_gone = record == nullptr;
+    if (result.is_gone || ledger.claimed(seq) || session.was_held(seq)) return;
+    const std::vector<Seq> needed = prerequisites(ledger, *record);
+    if (needed.empty()) {
+      claimed = claim_record(session, ledger, *record);
+    } else {
+      result.blocker = std::ranges::max(needed);
+    }
+  });
+  if (!claimed) return read ? Result(result) : read.error();
+
+  const Result<bool> is_dealt_with =
+      read ? send_with_replacement(session, *claimed, result) : false;
+  if (!is_dealt_with) return is_dealt_with.error();
+  if (*is_dealt_with) return result;
+  const auto sent = send_claimed(session, *std::move(claimed), read, result);
+  return sent ? Result(result) : sent.error();
 }
 
 class Schedule {

@@ -3,6 +3,7 @@
 
 #include "replay/aside.h"
 #include "replay/claims.h"
+#include "replay/family.h"
 #include "replay/notes.h"
 #include "replay/steps.h"
 #include "roamfs/escape.h"
@@ -95,6 +96,13 @@ bool has_unsettled_step(const Job& job) { return job.intent.step() != state::Int
 }  // namespace
 
 Result<> apply_rules(Job& job) {
+  if (!job.is_admitted) return job.stand_back();
+  const bool is_needless = is_hold(job.subject.record, job.subject.facts) && !job.intent.pinned();
+  if (is_needless && !job.treatment.sends_unchanged) return job.finish({});
+  if (job.is_wary()) {
+    const Result<bool> fits = guards_hold(job);
+    if (!fits || !*fits) return fits ? job.stand_back() : fits.error();
+  }
   switch (job.subject.record.op) {
     case Op::kStore:
       return replay_store(job);
@@ -113,6 +121,8 @@ Result<> apply_rules(Job& job) {
 
 Result<> salvage(Job& job, const Error& refusal, bool locally) {
   const Subject& subject = job.subject;
+  if (subject.removal || !job.is_admitted) return job.stand_back();
+  job.treatment = {};
   const Op op = subject.record.op;
   const std::string cause = refusal_cause(refusal);
   if (makes_object(op) || op == Op::kStore) return orphan(job, cause, locally);
@@ -138,7 +148,7 @@ Result<> replay_record(Job& job) {
     Result<> result = resumes   ? resume(job)
                       : refusal ? salvage(job, *refusal, refusals > 1)
                                 : apply_rules(job);
-    if (job.is_finished) return {};
+    if (job.is_finished || job.stands_back) return {};
     if (result) continue;
     const Failure failure = classify(result.code());
     if (failure == Failure::kHold) {
@@ -203,14 +213,16 @@ std::optional<Error> obstacle(const Job& job) {
 }
 
 Error explain(const Job& job, const Error& error) {
-  const VolumeInfo& volume = job.subject.facts.volume;
+  return explain(job.subject.record.author, job.subject.facts.volume, error);
+}
+
+Error explain(const Author& author, const VolumeInfo& volume, const Error& error) {
   const std::string name = escape(volume.name);
   const auto say = [&](std::string message) { return Error{error.code, std::move(message)}; };
   switch (error.code) {
     case remote_error::kNoToken:
       return say(fmt::format("{} has no valid token. Next: kinit, then afs login {}",
-                             escape(job.subject.record.author.name),
-                             escape(volume.root.volume.cell)));
+                             escape(author.name), escape(volume.root.volume.cell)));
     case remote_error::kUnreachable:
     case remote_error::kInDoubt:
       return say(fmt::format(

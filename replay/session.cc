@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "replay/log_walk.h"
+#include "replay/notes.h"
 
 namespace roamfs::replay {
 
@@ -76,6 +77,31 @@ void Session::probe_volume(const Author& who, const Fid& root) {
   }
   const std::lock_guard lock(mutex_);
   given_up_.insert(root.volume);
+}
+
+void Session::note_held(Seq seq) {
+  const std::lock_guard lock(mutex_);
+  held_.insert(seq);
+}
+
+bool Session::was_held(Seq seq) {
+  const std::lock_guard lock(mutex_);
+  return held_.contains(seq);
+}
+
+report::Conflict Session::new_conflict(const Author& author, const VolumeId& volume,
+                                       const std::optional<Status>& theirs) {
+  report::Conflict conflict;
+  assign(&conflict, author);
+  conflict.set_found_at(to_seconds(shared.clock.now()));
+  conflict.set_cell(volume.cell);
+  conflict.set_volume(volume.number);
+  if (!theirs) return conflict;
+  conflict.set_changed_at(to_seconds(theirs->changed));
+  assign(conflict.mutable_their_version(), theirs->version);
+  const Result<std::string> name = user_name(volume.cell, theirs->last_writer);
+  if (name) conflict.set_changed_by(*name);
+  return conflict;
 }
 
 bool Session::has_given_up(const VolumeId& volume) {

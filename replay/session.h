@@ -12,6 +12,7 @@
 #include <vector>
 
 #include "replay/calls.h"
+#include "replay/family_gate.h"
 #include "replay/replayer.h"
 #include "replay/survey.h"
 
@@ -83,11 +84,20 @@ class Session {
   void probe_volume(const Author& who, const Fid& root);
   bool has_given_up(const VolumeId& volume);
 
+  // A record that is held is not tried again in the same run.
+  void note_held(Seq seq);
+  bool was_held(Seq seq);
+
+  // Starts a report. `theirs` tells when the other side changed it and, of a file, who did.
+  report::Conflict new_conflict(const Author& author, const VolumeId& volume,
+                                const std::optional<Status>& theirs);
+
   Shared& shared;
   Remote& remote;
   // The user is settling a conflict, and means the names as they are: neither a family's rules nor
   // a claim that another laptop has left behind stands in the way.
   bool is_settling = false;
+  FamilyGate families;
 
   // Held while the orphanage is prepared. Guards `orphan_dirs`: by user and former directory.
   std::mutex orphanage_mutex;
@@ -98,6 +108,7 @@ class Session {
   std::map<std::pair<Uid, Fid>, Status> prefetched_;
   std::map<std::pair<std::string, std::uint32_t>, std::string> user_names_;
   std::set<VolumeId> given_up_;
+  std::set<Seq> held_;
 };
 
 }  // namespace roamfs::replay

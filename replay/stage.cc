@@ -10,6 +10,7 @@ namespace {
 
 // Unlike a rename, a link fails if the name has been taken.
 Result<Outcome> link_into_place(Job& job, const Site& incoming, const Site& site) {
+  if (const Result<> secured = secure_guards(job, site); !secured) return secured.error();
   const Result<Made> made = job.calls.link(site, job.intent.file());
   Result<> done = made ? confirm_step(job, site, made->dir) : made.error();
   if (done) done = job.calls.remove(incoming);

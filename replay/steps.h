@@ -20,6 +20,7 @@ Result<> send_directly(Job& job);
 std::optional<Error> obstacle(const Job& job);
 // `error` with its cure.
 Error explain(const Job& job, const Error& error);
+Error explain(const Author& author, const VolumeInfo& volume, const Error& error);
 
 // make.cc
 Result<> replay_make(Job& job);
@@ -27,6 +28,9 @@ Result<> replay_make(Job& job);
 Result<> make_at(Job& job, const Site& site, std::optional<report::Conflict> conflict);
 // Theirs keeps the name, and ours gets a suffix.
 Result<> keep_both(Job& job, report::Conflict::Kind kind, const Site& taken, std::uint64_t theirs);
+// True if another object is `file`, and its pending records would lose their meaning if it were
+// merged into the job's.
+Result<bool> is_spoken_for(Job& job, std::uint64_t file, Kind kind);
 // The object is `file` from now on if that has the same bytes. Returns whether it has.
 Result<bool> adopt_if_equal(Job& job, const Site& site, std::uint64_t file);
 Result<> resume_make(Job& job);

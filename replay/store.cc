@@ -41,6 +41,7 @@ Result<> store_over(Job& job, const Site& site, const Status& file) {
   if (!links) return links.error();
   // The name that ruled staging out may have been another laptop's claim.
   if (*links && **links != file.links + 1) return look_again();
+  if (Result<> guarded = secure_guards(job, site); !guarded) return guarded;
   return *links ? overwrite(job, site, file.version) : overwrite_unclaimed(job, site, file.version);
 }
 
@@ -108,7 +109,7 @@ Result<> replay_store(Job& job) {
   const Result<bool> contested = is_contested(job, *site, subject.file);
   if (!contested) return contested.error();
   if (*contested) return keep_both(job, report::Conflict::BOTH_CHANGED, *site, subject.file);
-  return job.is_dry_run() ? job.finish({}) : store_over(job, *site, *file);
+  return store_over(job, *site, *file);
 }
 
 }  // namespace roamfs::replay

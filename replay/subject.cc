@@ -42,12 +42,13 @@ bool only_makes_way(Ledger& ledger, const Record& record, const std::vector<Seq>
 
 Site site_of(Ledger& ledger, const Place& place) { return {place, file_of(ledger, place.dir)}; }
 
-Subject read_subject(Ledger& ledger, const Record& record) {
+Subject read_subject(Ledger& ledger, const Record& record, std::optional<Record> removal) {
   Subject subject{.record = record, .facts = ledger.facts(record.object).value_or(ObjectFacts{})};
   const std::vector<Seq> later = later_than(record.seq, ledger.records_about(record.object));
   const std::vector<Place> places = ledger.places(record.object);
   subject.file = subject.facts.fid ? subject.facts.fid->file : 0;
-  subject.victim = file_of(ledger, record.replaced);
+  subject.victim = file_of(ledger, removal ? removal->object : record.replaced);
+  subject.removal = std::move(removal);
   subject.at =
       site_of(ledger, record.op == Op::kStore ? home_of(ledger, record, later, places) : record.at);
   subject.to = site_of(ledger, record.to);

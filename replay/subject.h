@@ -31,12 +31,16 @@ struct Subject {
 
   // This record only makes way for a new file of the same name, as an editor does when it saves.
   bool makes_way = false;
+  // A create: the removal of the file that has the name now, if it is to be done in the same step.
+  // `victim` is then that file.
+  std::optional<Record> removal;
 
   // The name under which the later records expect the object.
   const Place& known_as() const { return record.op == Op::kRename ? to.place : at.place; }
 };
 
-Subject read_subject(Ledger& ledger, const Record& record);
+Subject read_subject(Ledger& ledger, const Record& record,
+                     std::optional<Record> removal = std::nullopt);
 
 Site site_of(Ledger& ledger, const Place& place);
 

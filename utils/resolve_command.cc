@@ -119,12 +119,30 @@ Result<> show_conflict(const Arguments& arguments, const Conflict& conflict) {
   return lines.outcome();
 }
 
+// An older venusd does not say which choices there are.
+std::vector<std::string> choices_of(const Conflict& conflict) {
+  if (conflict.choices().empty()) return {"mine", "theirs", "both", "merge", "tool"};
+  return {conflict.choices().begin(), conflict.choices().end()};
+}
+
+// "a, b or c".
+std::string one_of(const std::vector<std::string>& words) {
+  std::string text;
+  for (std::size_t at = 0; at < words.size(); ++at) {
+    text += (at == 0 ? "" : at + 1 < words.size() ? ", " : " or ") + words[at];
+  }
+  return text;
+}
+
 // Absent: leave it for later.
-std::optional<Choice> ask_user() {
+std::optional<Choice> ask_user(const Conflict& conflict) {
+  std::vector<std::string> offered = choices_of(conflict);
+  std::erase(offered, "tool");
   for (std::string answer;;) {
-    write_err("Keep mine, theirs, both, or merge? (Enter: decide later) ");
+    write_err(fmt::format("Choose {} (Enter: decide later): ", one_of(offered)));
     if (!std::getline(std::cin, answer) || trim(answer).empty()) return std::nullopt;
-    if (const auto choice = choice_named(lower_case(trim(answer)))) return choice;
+    const std::string word = lower_case(trim(answer));
+    if (std::ranges::count(offered, word) > 0) return choice_named(word);
   }
 }
 
@@ -183,10 +201,12 @@ Result<Settlement> resolve_one(const Arguments& arguments, const Conflict& confl
   if (auto shown = show_conflict(arguments, conflict); !shown) return shown.error();
   if (arguments.has("--diff")) return Settlement{};
   if (::isatty(STDIN_FILENO) == 1 && ::isatty(STDOUT_FILENO) == 1) {
-    const auto choice = ask_user();
+    const auto choice = ask_user(conflict);
     return choice ? settle(arguments, conflict, *choice) : Settlement{};
   }
-  say("Choose with --mine, --theirs, --both, --merge or --tool PROGRAM.");
+  std::vector<std::string> options = choices_of(conflict);
+  for (std::string& option : options) option = option == "tool" ? "--tool PROGRAM" : "--" + option;
+  say("Choose with {}.", one_of(options));
   return Settlement{};
 }
 

@@ -11,6 +11,7 @@
 #include <memory>
 #include <optional>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "roamfs/file.h"
@@ -32,7 +33,13 @@ struct ObjectFacts {
   // The server's version that the local content is, or started from.
   std::optional<Version> content_version;
   bool has_content = false;  // All of a file's bytes, or a directory's entries, are here.
+  bool is_edited = false;    // The server does not have those bytes.
   std::string link_text;
+};
+
+struct NamedObject {
+  std::string name;
+  ObjectId object = ObjectId::kNone;
 };
 
 // What a name on the server now means. kNone: it is gone.
@@ -74,6 +81,11 @@ class Ledger {
   virtual std::vector<Seq> records_about(ObjectId object) = 0;      // As `object` or `replaced`.
   virtual std::vector<Seq> records_naming(const Place& place) = 0;  // Those that change that name.
   virtual std::vector<Seq> records_within(ObjectId dir) = 0;  // Those that change a name in `dir`.
+  // The last record before `seq` that carries content of `process`, or kNone. A connected store
+  // that a program is still waiting for does not count.
+  virtual Seq content_before(std::uint32_t process, Seq seq) = 0;
+  // The last record in which `process` removes or replaces a file, or kNone.
+  virtual Seq last_discard(std::uint32_t process) = 0;
   virtual Seq append(Record record) = 0;
   virtual void rewrite(const Record& record) = 0;
   // At the end of the transaction, content that no record carries any more and that was not
@@ -85,13 +97,31 @@ class Ledger {
 
   // What programs see. An object that a record mentions is always known.
   virtual std::optional<ObjectFacts> facts(ObjectId object) = 0;
-  virtual ObjectId entry(const Place& place) = 0;          // kNone if absent or not cached.
-  virtual std::vector<Place> places(ObjectId object) = 0;  // Empty once it has no name.
+  virtual ObjectId entry(const Place& place) = 0;              // kNone if absent or not cached.
+  virtual std::vector<NamedObject> entries(ObjectId dir) = 0;  // By name.
+  virtual std::vector<Place> places(ObjectId object) = 0;      // Empty once it has no name.
   // Where it is, or last was. The directory is kNone for a volume's root.
   virtual Place last_place(ObjectId object) = 0;
   virtual std::string path(ObjectId object) = 0;  // Of last_place, below the mount: "cell/a/b".
   // The last known rights of `who` in a directory.
   virtual std::optional<Rights> rights(const Author& who, ObjectId dir) = 0;
+  // The first bytes of a file as last logged or, with `base`, from before its pending edits. Absent
+  // if they are not cached.
+  virtual std::optional<std::string> read(ObjectId file, bool base, std::uint64_t limit) = 0;
+  // A directory's entries as the server was last known to have them.
+  virtual std::vector<NamedObject> server_entries(ObjectId dir) = 0;
+
+  // Rewriting the log. The caller appends the record that makes the object, in this transaction.
+
+  // An empty directory, or a file that holds `bytes`.
+  virtual ObjectId make_local(Kind kind, const Place& place, const Author& author,
+                              std::string_view bytes) = 0;
+  // The object is from now on one that no server has. Returns the object that stands for what the
+  // server has instead.
+  virtual ObjectId detach(ObjectId object) = 0;
+  // For the processes that have `file` open for writing, and for as long as they do, `place` and
+  // the names of its family mean those of `file`'s family.
+  virtual void divert(const Place& place, ObjectId file) = 0;
 
   // Telling the cache what the server has.
   // The object for `fid`, made if it is new. The volume must be known.

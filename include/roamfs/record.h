@@ -65,4 +65,9 @@ struct Record {
   std::optional<Error> held;
 };
 
+// True if sending it may take away content that the server has.
+inline bool discards_content(const Record& record) {
+  return record.op == Op::kRemove || record.replaced != ObjectId::kNone;
+}
+
 }  // namespace roamfs

@@ -3,14 +3,11 @@
 import itertools
 
 import pytest
-
-ORDER = "/run/rx-fault"  # See tests/faults/rx_faults.cc.
-PRELOAD = {"LD_PRELOAD": "/opt/roamfs/lib/librx_faults.so"}
-FAULTS = ["lose-request", "lose-reply", "kill-before", "kill-after"]
+from cuts import FAULTS, cut_replay, finish_replay, start_with_faults
 
 BEFORE = """
 mkdir from to empty moving
-for name in edited cut removed renamed replaced replacing changed linked from/moved; do
+for name in edited cut removed rewritten renamed replaced replacing changed linked from/moved; do
     echo "old $name" >$name
 done
 ln linked linked.too
@@ -27,7 +24,8 @@ ln changed hard.link
 echo more >>edited
 truncate -s 3 cut
 echo "stored in place" >linked
-rm removed
+rm removed rewritten
+echo anew >rewritten
 rmdir empty
 mv renamed renamed.now
 mv replacing replaced
@@ -38,7 +36,7 @@ touch -d 2002-02-02 changed
 """
 
 # These keep their names throughout, so the server must always have one of their two contents.
-OLD_OR_NEW = ["edited", "cut", "replaced"]
+OLD_OR_NEW = ["edited", "cut", "replaced", "rewritten"]
 
 
 class Trips:
@@ -51,8 +49,7 @@ class Trips:
         self.old = laptop.tree("/disk/local")
         laptop.run(OFFLINE, cwd="/disk/local")
         self.new = laptop.tree("/disk/local")
-        laptop.start("--server-timeout", "1s", "--replay-width", width, env=PRELOAD)
-        laptop.login()
+        start_with_faults(laptop, "--replay-width", width)
 
     def make(self, fault, call):
         """Returns False if the replay had fewer calls, and so met no fault."""
@@ -61,35 +58,21 @@ class Trips:
         laptop.run(f"mkdir {place}; cd {place}\n{BEFORE}\nafs disconnect\n{OFFLINE}")
         expected = laptop.tree(place, metadata=True)
 
-        laptop.write(ORDER, f"{fault} {call}", "root")
-        first = laptop.afs("reconnect", status=None)
-        struck = laptop.exists(ORDER + ".struck")
-        assert first.returncode == 0 or (struck and first.returncode == 1), first
-        for name in OLD_OR_NEW:
-            assert self.colleague.read_bytes(f"{place}/{name}") in (self.old[name], self.new[name])
-        laptop.run(f"rm {ORDER}", user="root")
-        # The call may also have been one of the revalidation that follows a replay.
-        if laptop.run(f"rm {ORDER}.struck", user="root", check=False).returncode == 0:
-            if fault.startswith("kill"):
-                laptop.expect_daemon_end().wait()
-        if not laptop.venusd.running:
-            laptop.start(env=PRELOAD)
-        self.finish_replay()
+        def check_cut(first, struck):
+            assert first.returncode == 0 or (struck and first.returncode == 1), first
+            for name in OLD_OR_NEW:
+                found = self.colleague.read_bytes(f"{place}/{name}")
+                assert found in (self.old[name], self.new[name])
+
+        struck = cut_replay(laptop, "reconnect", fault, call, check_cut)
+        finish_replay(laptop).check()
+        assert laptop.afs_json("conflicts")["conflicts"] == []
 
         context = f"after {fault} at call {call}"
         assert self.colleague.tree(place, metadata=True) == expected, context
         assert laptop.tree(place, metadata=True) == expected, context
         assert laptop.tree(place) == self.new, context
         return struck
-
-    def finish_replay(self):
-        # On a loaded machine the short time-out can cut a replay too.
-        for _ in range(10):
-            replay = self.laptop.afs("reconnect", status=None)
-            if replay.returncode != 1:
-                break
-        replay.check()
-        assert self.laptop.afs_json("conflicts")["conflicts"] == []
 
 
 @pytest.mark.only("fuse")

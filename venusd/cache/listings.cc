@@ -2,6 +2,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "replay/families.h"
 #include "replay/replayer.h"
 #include "venusd/cache/transaction.h"
 #include "venusd/cache/volatile.h"
@@ -101,7 +102,8 @@ void Transaction::take_listing(const ListingCall& call, const Author& who, const
   const bool overtaken = promises_.overtaken(call.ticket, *fid(*known));
   take_status(call.ticket, who, dir, listing.status);
   if (overtaken && known->content_version && known->content_version->steps_since(version)) return;
-  const std::map<ObjectId, Place> former_places = replace_entries(dir, listing.entries);
+  const std::map<ObjectId, Place> former_places =
+      replace_entries(dir, entries_to_show(call, listing.entries));
   memory_.early_steps.erase(dir);
   Object& listed = edit(dir);
   listed.listed = true;
@@ -118,6 +120,40 @@ void Transaction::take_listing(const ListingCall& call, const Author& who, const
   for (const auto& [id, former] : former_places) {
     if (tables_.entries.find(find(id)->place).object != id) edit(id).place = former;
   }
+}
+
+// A family that has unsent work hears of what others have changed in it, and may keep a name as it
+// was. Names that our own replay is changing, or has just changed, are no news.
+std::vector<RemoteEntry> Transaction::entries_to_show(const ListingCall& call,
+                                                      std::vector<RemoteEntry> entries) {
+  if (log_.empty() || !find(call.dir)->listed || !replay::has_unsent_families(*this))
+    return entries;
+  std::map<std::string, RemoteEntry> shown;
+  std::map<std::string, ObjectId> names;
+  for (RemoteEntry& entry : entries) {
+    names[entry.name] = ObjectId::kNone;
+    shown[entry.name] = std::move(entry);
+  }
+  for (const auto& [name, object] : server_entries(call.dir)) names[name] = object;
+  for (const OwnStep& step : call.meanwhile) {
+    for (const EntryEdit& change : step.edits) names.erase(change.name);
+  }
+
+  for (const auto& [name, id] : names) {
+    const Object* former = find(id);
+    const std::uint64_t file = former != nullptr ? former->file.value_or(0) : 0;
+    const Place place{call.dir, name};
+    if ((shown.contains(name) ? shown[name].file : 0) == file || replay::is_staging_name(name) ||
+        log_.last_naming(place) != nullptr || log_.carries_content_of(id) ||
+        !replay::note_foreign_change(*this, place, id)) {
+      continue;
+    }
+    shown.erase(name);
+    if (file != 0) shown[name] = {name, file, former->kind == Kind::kDirectory};
+  }
+  entries.clear();
+  for (auto& [name, entry] : shown) entries.push_back(std::move(entry));
+  return entries;
 }
 
 std::map<ObjectId, Place> Transaction::replace_entries(ObjectId dir,

@@ -23,11 +23,6 @@ struct OwnStep;
 struct Ticket;
 struct Volatile;
 
-struct NamedObject {
-  std::string name;
-  ObjectId object = ObjectId::kNone;
-};
-
 // Not to be used, nor any pointer from it, once the transaction has ended.
 class Transaction final : public Ledger {
  public:
@@ -39,6 +34,8 @@ class Transaction final : public Ledger {
   std::vector<Seq> records_about(ObjectId object) override;
   std::vector<Seq> records_naming(const Place& place) override;
   std::vector<Seq> records_within(ObjectId dir) override;
+  Seq content_before(std::uint32_t process, Seq seq) override;
+  Seq last_discard(std::uint32_t process) override;
   Seq append(Record record) override;
   void rewrite(const Record& record) override;
   void erase(Seq seq) override;
@@ -47,10 +44,17 @@ class Transaction final : public Ledger {
 
   std::optional<ObjectFacts> facts(ObjectId object) override;
   ObjectId entry(const Place& place) override;
+  std::vector<NamedObject> entries(ObjectId dir) override;
   std::vector<Place> places(ObjectId object) override;
   Place last_place(ObjectId object) override;
   std::string path(ObjectId object) override;
   std::optional<Rights> rights(const Author& who, ObjectId dir) override;
+  std::optional<std::string> read(ObjectId file, bool base, std::uint64_t limit) override;
+  std::vector<NamedObject> server_entries(ObjectId dir) override;
+  ObjectId make_local(Kind kind, const Place& place, const Author& author,
+                      std::string_view bytes) override;
+  ObjectId detach(ObjectId object) override;
+  void divert(const Place& place, ObjectId file) override;
 
   ObjectId intern(const Fid& fid, Kind kind) override;
   void bind(ObjectId object, const Fid& fid) override;
@@ -86,11 +90,12 @@ class Transaction final : public Ledger {
   std::optional<Fid> fid(const Object& object);
 
   // What programs see.
-  std::vector<NamedObject> entries(ObjectId dir);  // By name.
-  ObjectId parent(const Object& object);           // kNone for a volume's root.
-  Status attributes(const Object& object);         // As ObjectFacts::local.
+  ObjectId parent(const Object& object);    // kNone for a volume's root.
+  Status attributes(const Object& object);  // As ObjectFacts::local.
   // The same without what writers have not flushed.
   Status logged_attributes(const Object& object);
+  // What `place` means to `process`, if `divert` concerns it for any process.
+  std::optional<std::string> diverted_name(const Place& place, std::uint32_t process);
   // The object, or for a directory something below it, has content or names still to send.
   bool has_unsent_work(const Object& object);
 
@@ -124,6 +129,8 @@ class Transaction final : public Ledger {
   void tidy(ObjectId id);
   void give_up_edits(Object& file);
   void set_status(Object& object, const Status& status);
+  std::vector<RemoteEntry> entries_to_show(const ListingCall& call,
+                                           std::vector<RemoteEntry> entries);
   // Returns where the objects that this has moved were before.
   std::map<ObjectId, Place> replace_entries(ObjectId dir, std::vector<RemoteEntry> entries);
   std::set<ObjectId> directories_with_unsent_work();

@@ -110,7 +110,8 @@ Status Transaction::logged_attributes(const Object& object) {
     if (about.object == object.id) apply_attrs(about.attrs, status);
     linked = linked || about.op == Op::kLink;
   }
-  if (const auto kept = memory_.unlinked.find(object.id); kept != memory_.unlinked.end()) {
+  if (const auto kept = memory_.unlinked.find(object.id);
+      kept != memory_.unlinked.end() && object.fate != Fate::kNamed) {
     status = kept->second;
   }
   if (object.kind == Kind::kDirectory) {
@@ -151,6 +152,7 @@ std::optional<ObjectFacts> Transaction::facts(ObjectId object) {
                      .local = attributes(*found),
                      .content_version = found->content_version,
                      .has_content = found->listed || found->content.whole(),
+                     .is_edited = found->content.edited(),
                      .link_text = found->link_text};
 }
 

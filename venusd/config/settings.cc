@@ -75,6 +75,8 @@ std::vector<Setting> settings_of(Config& config) {
       {"local-orphanage", "Where it goes if the server cannot keep it",
        path_field(config.local_orphanage, true)},
       {"host-in-suffix", "Name conflict copies name.HOST.ren", switch_field(config.host_in_suffix)},
+      {"merge-directories", "Make one of two directories that both sides made, where that is safe",
+       switch_field(core.replay.merge_directories)},
       {"merge-program", "The three-way merge, with the arguments of diff3",
        path_field(core.replay.merge_program)},
       {"resolver-timeout", "The longest that a merge or a resolver may run",

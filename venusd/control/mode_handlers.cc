@@ -48,9 +48,9 @@ void report_forecast(const Call& call, Ledger& ledger, const replay::Summary& su
       report.set_changes_sent(report.changes_sent() + 1);
       report.set_bytes_sent(report.bytes_sent() + step.bytes);
     }
-    if (report::Conflict conflict;
-        !step.conflict.empty() && conflict.ParseFromString(step.conflict)) {
-      *report.add_conflicts() = wire(call, conflict);
+    for (const std::string& bytes : step.conflicts) {
+      if (report::Conflict conflict; conflict.ParseFromString(bytes))
+        *report.add_conflicts() = wire(call, conflict);
     }
   }
 }
@@ -97,6 +97,10 @@ Result<> report_run(const Call& call, const Result<replay::Summary>& summary, co
   report.set_interrupted(call.session.stopping());
   report_silence(call, report);
   if (report.dry_run()) {
+    // The real run lists the conflicts that are still open too, and exits with 3 for them.
+    const auto open = open_conflicts(call, target);
+    if (!open) return open.error();
+    for (const report::Conflict& conflict : *open) *report.add_conflicts() = wire(call, conflict);
     return call.core().cache().transact(
         [&](Ledger& ledger) { report_forecast(call, ledger, *summary, report); });
   }

@@ -41,6 +41,8 @@ Conflict wire(const Call& call, const report::Conflict& conflict) {
   out.set_uid(conflict.uid());
   out.set_key(conflict.key());
 
+  for (const std::string& choice : replay::choices_for(conflict)) out.add_choices(choice);
+  if (!conflict.family().empty()) out.set_family(conflict.family());
   report::Conflict shown = conflict;
   shown.set_path(call.shown(conflict.path()));
   if (out.has_ours_path()) {

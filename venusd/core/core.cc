@@ -1,5 +1,7 @@
 #include "venusd/core/core.h"
 
+#include "replay/families.h"
+#include "replay/log_walk.h"
 #include "venusd/core/connectivity.h"
 #include "venusd/core/server_news.h"
 #include "venusd/state/events.h"
@@ -51,6 +53,11 @@ Result<std::unique_ptr<Core>> Core::open(const Seams& seams, const CoreOptions& 
   Parts& parts = *core->parts_;
   if (auto loaded = parts.users.load(seams.disk.boot_id()); !loaded) return loaded.error();
   if (auto loaded = parts.fetcher.load_roots(); !loaded) return loaded.error();
+  // Recovery logs what was written to open files, and their families must hear of it.
+  const auto followed = replay::visit_log(*parts.cache, [](Ledger& ledger, const Record& record) {
+    if (carries_content(record.op)) replay::follow_family(ledger, Record(record));
+  });
+  if (!followed) return followed.error();
   seams.remote.set_observer(&parts.news);
   if (auto started = parts.connectivity.start(); !started) return started.error();
   return core;

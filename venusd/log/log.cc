@@ -9,6 +9,13 @@ void Log::insert(Record record, bool moves_directory) {
   index(records_[seq] = {std::move(record), moves_directory}, +1);
 }
 
+void Log::replace_details(const Record& record) {
+  Record& kept = records_.at(record.seq).record;
+  index_processes(kept, -1);
+  kept = record;
+  index_processes(kept, +1);
+}
+
 void Log::erase(Seq seq) {
   const auto found = records_.find(seq);
   if (found == records_.end()) return;
@@ -38,6 +45,11 @@ bool Log::carries_content_of(ObjectId object) const {
                      [&](Seq seq) { return carries_content(find(seq)->op); });
 }
 
+Seq Log::content_before(std::uint32_t process, Seq seq) const {
+  auto after = writing_.lower_bound({process, seq});
+  return after == writing_.begin() || (--after)->first != process ? Seq::kNone : after->second;
+}
+
 std::map<std::string, ObjectId> Log::names_in(ObjectId dir) const {
   std::map<std::string, ObjectId> names;
   for (auto at = naming_.lower_bound({{dir, ""}, Seq::kNone});
@@ -57,6 +69,18 @@ Log::Growth Log::growth(ObjectId dir) const {
   return found == growth_.end() ? Growth{} : found->second;
 }
 
+void Log::index_processes(const Record& record, int sign) {
+  if (!carries_content(record.op) && !discards_content(record)) return;
+  Index<std::uint32_t>& index = carries_content(record.op) ? writing_ : discarding_;
+  for (const std::uint32_t process : record.processes) {
+    if (sign > 0) {
+      index.emplace(process, record.seq);
+    } else {
+      index.erase({process, record.seq});
+    }
+  }
+}
+
 void Log::index(const Item& item, int sign) {
   const Record& record = item.record;
   const auto mark = [&](auto& index, const auto& key) {
@@ -66,6 +90,7 @@ void Log::index(const Item& item, int sign) {
       index.erase({key, record.seq});
     }
   };
+  index_processes(record, sign);
   mark(about_, record.object);
   if (record.replaced != ObjectId::kNone) mark(about_, record.replaced);
   if (!changes_names(record.op)) return;

@@ -32,7 +32,7 @@ class Log {
   void insert(Record record, bool moves_directory);
   void erase(Seq seq);
   // For a change that leaves the operation, its objects and its names as they are.
-  void replace_details(const Record& record) { records_.at(record.seq).record = record; }
+  void replace_details(const Record& record);
   void clear() { *this = {}; }
 
   bool empty() const { return records_.empty(); }
@@ -47,6 +47,10 @@ class Log {
   const Record* last_within(ObjectId dir) const { return last(within_, dir); }
   bool mentions(ObjectId object) const;
   bool carries_content_of(ObjectId object) const;
+  // The last record before `seq` that carries content of `process`.
+  Seq content_before(std::uint32_t process, Seq seq) const;
+  // The last record in which `process` discards content.
+  const Record* last_discard(std::uint32_t process) const { return last(discarding_, process); }
 
   // What the records make of each name in `dir` that they change. kNone: it is gone.
   std::map<std::string, ObjectId> names_in(ObjectId dir) const;
@@ -79,12 +83,15 @@ class Log {
   }
 
   void index(const Item& item, int sign);
+  void index_processes(const Record& record, int sign);
   void grow(const Place& place, int names, bool directory);
 
   std::map<Seq, Item> records_;
   Index<ObjectId> about_;
   Index<Place> naming_;
   Index<ObjectId> within_;
+  Index<std::uint32_t> writing_;  // By process, as is the next.
+  Index<std::uint32_t> discarding_;
   std::map<ObjectId, Growth> growth_;
 };
 

@@ -53,12 +53,19 @@ Result<Entry> Lookups::lookup_as_given(const Caller& caller, const Place& place)
       if (!node) return node.error();
       entry.node = *node;
     }
+    std::optional<std::string> diverted;
     auto leased = context_.cache.update([&](Transaction& txn) {
       const Object* object = txn.find(*dir);
-      if (object == nullptr || txn.entry({*dir, place.name}) != *id) return;
+      // Such a name means different files to different processes, so it is not kept.
+      diverted = txn.diverted_name({*dir, place.name}, caller.pid);
+      if (diverted || object == nullptr || txn.entry({*dir, place.name}) != *id) return;
       entry.lease = nodes_.names_lease(txn, caller, *object);
       offline_uses_.looked(standing_of(context_, txn, caller, *object));
     });
+    if (diverted && *diverted != place.name) {
+      const auto other = lookup_as_given(caller, {place.dir, *diverted});
+      return other ? Result(Entry{other->node}) : other;
+    }
     return leased ? Result<Entry>(entry) : leased.error();
   }
 }

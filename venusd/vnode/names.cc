@@ -1,5 +1,6 @@
 #include "venusd/vnode/names.h"
 
+#include "replay/families.h"
 #include "venusd/cache/drafts.h"
 #include "venusd/cache/revocations.h"
 #include "venusd/cache/volatile.h"
@@ -62,6 +63,12 @@ Result<Names::Site> Names::locate(const Caller& caller, const Place& place) {
   if (!dir) return dir.error();
   std::vector<std::string> names = context_.sys_names.expand(name);
   if (names.empty()) names.push_back(name);
+  if (replay::family_stem(name) != name) {
+    const auto asked = context_.cache.update([&](Transaction& txn) {
+      names.front() = txn.diverted_name({*dir, name}, caller.pid).value_or(name);
+    });
+    if (!asked) return asked.error();
+  }
   for (const std::string& each : names) {
     const auto found = context_.fetcher.lookup({caller}, {*dir, each});
     if (!found) return found.error();
@@ -128,7 +135,9 @@ Result<Changed> Names::make(const Caller& caller, const Place& place, const NewO
     }
     return record;
   });
-  if (applied.code() == EEXIST) context_.cache.revocations().revoke({&site->place.dir, 1});
+  // The kernel must keep neither a name that is taken, nor one that stood for another.
+  if (applied.code() == EEXIST || site->place.name != place.name)
+    context_.cache.revocations().revoke({&site->place.dir, 1});
   if (!applied) return applied.error();
   return report(caller, *site, made);
 }
@@ -190,6 +199,7 @@ Result<Changed> Names::remove(const Caller& caller, const Place& place, bool dir
                   .at = site->place,
                   .expected = known_version(*standing, *victim)};
   });
+  if (site->place.name != place.name) context_.cache.revocations().revoke({&site->place.dir, 1});
   if (!applied) return applied.error();
   return report(caller, *site, site->object);
 }

@@ -35,7 +35,8 @@ TEST(later_records_follow_an_object_to_its_new_name) {
   must(trip.laptop.write("d/f", "inside"));
   must(trip.colleague.write("a", "theirs"));
   must(trip.colleague.mkdir("d"));
-  trip.expect_return("a=theirs b=ours d=<dir> d.creat=<dir> d.creat/f=inside",
+  must(trip.colleague.write("d/f", "other"));
+  trip.expect_return("a=theirs b=ours d=<dir> d.creat=<dir> d.creat/f=inside d/f=other",
                      "BOTH_CHANGED a b, NAME_TAKEN d d.creat");
   ck_assert_uint_eq(must(trip.colleague.status("b")).mode, 0600);
 }

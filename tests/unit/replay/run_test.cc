@@ -167,8 +167,11 @@ TEST(a_dry_run_foretells_the_conflicts_and_changes_nothing) {
   std::string foretold;
   for (const replay::Forecast& step : run_held(trip, {.dry_run = true}).plan) {
     report::Conflict conflict;
-    ck_assert(!step.held && conflict.ParseFromString(step.conflict));
-    if (!step.conflict.empty()) foretold += report::Conflict::Kind_Name(conflict.kind()) + " ";
+    ck_assert(!step.held);
+    for (const std::string& bytes : step.conflicts) {
+      ck_assert(conflict.ParseFromString(bytes));
+      foretold += report::Conflict::Kind_Name(conflict.kind()) + " ";
+    }
   }
   expect_eq(foretold, "BOTH_CHANGED TARGET_CHANGED NOT_REMOVED ORPHANED ");
   expect_eq(trip.log() + trip.reports(), log);
