@@ -171,17 +171,16 @@ Result<> Job::intend(state::Intent next) {
   return synced ? synced : Error{EIO, synced.error().describe()};
 }
 
-void Job::start_over() {
-  const bool is_pinned = intent.pinned();
-  intent.Clear();
-  if (card || !claims.empty()) {
-    intent = new_intent(state::Intent::CLAIM, card ? *card : claims.front());
-    intent.set_format(kFormat);
-  }
-  if (!is_pinned) return;
-  intent.set_format(kFormat);
-  intent.set_pinned(true);
+state::Intent Job::leftover_intent(bool is_pinned) const {
+  state::Intent left;
+  if (card || !claims.empty())
+    left = new_intent(state::Intent::CLAIM, card ? *card : claims.front());
+  left.set_pinned(is_pinned);
+  if (is_pinned || left.step() == state::Intent::CLAIM) left.set_format(kFormat);
+  return left;
 }
+
+void Job::start_over() { intent = leftover_intent(intent.pinned()); }
 
 Result<> Job::finish(Outcome outcome) {
   if (is_dry_run()) {
@@ -196,12 +195,18 @@ Result<> Job::finish(Outcome outcome) {
   }
   // A status from while the file was claimed counts the claim as a link.
   const bool is_claimed = std::ranges::count(claims, hidden.claim(subject.file), &Site::name) > 0;
-  if (is_claimed && outcome.status && outcome.status->links > 1) --outcome.status->links;
-  Result<> cleared = release_claims(*this);
-  if (cleared) cleared = withdraw_card(*this);
-  if (!cleared) return cleared;
-
+  if (is_claimed && outcome.status) {
+    // Someone removed the file before our store, which only the claim has kept from failing.
+    if (outcome.status->links == 1) return look_again();
+    --outcome.status->links;
+  }
   const bool goes_on = outcome.effect == Outcome::Effect::kContentPending;
+  if (!goes_on) {
+    Result<> cleared = release_claims(*this);
+    if (cleared) cleared = withdraw_card(*this);
+    if (!cleared) return cleared;
+  }
+
   is_finished = !goes_on;
   const Result<> committed = journal().transact([&](Ledger& ledger) {
     // A resumed step may have begun as a connected change.
@@ -210,7 +215,10 @@ Result<> Job::finish(Outcome outcome) {
     if (is_direct() || is_resumed) note_directory_times(ledger, intent);
     const auto key = commit_outcome(ledger, subject, calls, std::move(outcome), is_direct());
     if (key) conflict_keys.push_back(*key);
-    if (!goes_on) ledger.set_claimed(subject.record.seq, false);
+    if (!goes_on) return ledger.set_claimed(subject.record.seq, false);
+    Record rest = *ledger.record(subject.record.seq);
+    rest.intent = leftover_intent(true).SerializeAsString();
+    ledger.rewrite(rest);
   });
   is_finished = is_finished && committed;
   if (!committed) return Error{EIO, committed.error().describe()};

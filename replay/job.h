@@ -105,6 +105,7 @@ class Job {
 
  private:
   void note_directory_times(Ledger& ledger, const state::Intent& next);
+  state::Intent leftover_intent(bool is_pinned) const;
 
   Mode mode_;
   bool is_wary_ = false;

@@ -46,7 +46,9 @@ std::uint32_t mode_to_make(const Subject& subject) {
 // anything but plain success, the two records are sent one by one, by their own rules.
 Result<> replace_removed(Job& job) {
   const Subject& subject = job.subject;
-  if (subject.victim == 0 || subject.is_doomed || !job.may_stage) return job.stand_back();
+  if (subject.victim == 0 || subject.is_doomed || !job.may_stage ||
+      subject.anothers_store != Seq::kNone)
+    return job.stand_back();
   const Result<Sighting> seen = job.look(subject.at, subject.victim);
   if (!seen) return seen.error();
   if (seen->holder != Holder::kSame) return job.stand_back();
@@ -65,7 +67,8 @@ Result<> make_file(Job& job, state::Intent intent) {
   const Result<Snapshot> content = job.content();
   if (!content) return content.error();
   // A file that has been removed since need not wait for room.
-  const bool has_bytes = content->size > 0 && !(subject.is_doomed && subject.record.held);
+  const bool has_bytes = content->size > 0 && !(subject.is_doomed && subject.record.held) &&
+                         subject.anothers_store == Seq::kNone;
   const AttrChange last{.mode = mode_to_make(subject), .mtime = subject.mtime};
   const AttrChange first = has_bytes ? AttrChange{.mode = 0400, .mtime = marker_time(job)} : last;
   const Site site = site_of(intent.place());

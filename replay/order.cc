@@ -120,7 +120,7 @@ std::vector<Seq> prerequisites(Ledger& ledger, const Record& record) {
   }
   // What a process wrote before it removed something may be what takes its place. The latest such
   // content stands for the rest: once it has been sent, the one before it is found here.
-  if (discards_content(record)) {
+  if (discards_content(record) && !is_under_way(ledger, record)) {
     for (const std::uint32_t process : record.processes) {
       const Seq content =
           ledger.content_before(process, record.seq == Seq::kNone ? Seq{UINT64_MAX} : record.seq);
@@ -188,6 +188,12 @@ std::vector<ObjectId> ancestry(Ledger& ledger, ObjectId dir, ObjectId top) {
 bool has_begun(const Record& record) {
   const auto intent = decode<state::Intent>(record.intent);
   return intent ? intent->step() != state::Intent::REPEATABLE : !record.intent.empty();
+}
+
+bool is_under_way(Ledger& ledger, const Record& record) {
+  if (record.seq == Seq::kNone) return false;
+  const Record* replacement = replacement_of(ledger, record);
+  return has_begun(record) || (replacement != nullptr && has_begun(*replacement));
 }
 
 bool is_untouched(Ledger& ledger, const Record& record) {

@@ -33,6 +33,8 @@ std::vector<ObjectId> ancestry(Ledger& ledger, ObjectId dir, ObjectId top = Obje
 
 // True if an attempt to send it was cut, and may have left something on the server to look for.
 bool has_begun(const Record& record);
+// The same, or it is a removal whose replacement has begun.
+bool is_under_way(Ledger& ledger, const Record& record);
 
 // True if no attempt was or is being made to send it, so that it may be cancelled.
 bool is_untouched(Ledger& ledger, const Record& record);

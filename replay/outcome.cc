@@ -236,9 +236,6 @@ void become_store(Ledger& ledger, const Subject& subject, const Outcome& outcome
   store.expected = outcome.version;
   // The file may still have the mode that kept others from writing to it.
   if (outcome.file != 0 && !store.attrs.mode) store.attrs.mode = subject.facts.local.mode & 0777;
-  state::Intent intent;
-  intent.set_pinned(true);
-  store.intent = encode(intent);
   ledger.rewrite(store);
 }
 

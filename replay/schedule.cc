@@ -16,6 +16,7 @@ namespace {
 struct Attempt {
   bool is_gone = false;
   Seq blocker = Seq::kNone;
+  Seq replacement = Seq::kNone;  // It was sent in the same step, or tried.
   std::vector<std::string> conflict_keys;
 };
 
@@ -29,7 +30,7 @@ std::optional<Claimed> claim_record(Session& session, Ledger& ledger, const Reco
                                     std::optional<Record> removal = std::nullopt) {
   if (ledger.claimed(record.seq)) return std::nullopt;
   const auto treatment = session.is_settling ? Treatment{} : session.families.admit(ledger, record);
-  if (!treatment && !has_begun(record)) return std::nullopt;
+  if (!treatment && !is_under_way(ledger, record)) return std::nullopt;
   ledger.set_claimed(record.seq, true);
   return Claimed{read_subject(ledger, record, std::move(removal)), treatment};
 }
@@ -67,15 +68,17 @@ Result<bool> send_with_replacement(Session& session, const Claimed& claimed, Att
   const Result<> read = journal.transact([&](Ledger& ledger) {
     const Record* next = replacement_of(ledger, removal);
     is_replaced = next != nullptr;
-    if (is_replaced) create = claim_record(session, ledger, *next, removal);
+    if (!is_replaced) return;
+    result.replacement = next->seq;
+    create = claim_record(session, ledger, *next, removal);
   });
   if (!is_replaced) return false;
   const auto cause =
       create ? send_claimed(session, *std::move(create), read, result) : std::optional<Error>();
 
   // A family's name must not be left empty, so there the family's rules look again.
-  bool is_dealt_with =
-      !cause || *cause || claimed.treatment->on_conflict == Treatment::OnConflict::kAskFamily;
+  bool is_dealt_with = !cause || *cause || !claimed.treatment ||
+                       claimed.treatment->on_conflict == Treatment::OnConflict::kAskFamily;
   const Result<> ended = journal.transact([&](Ledger& ledger) {
     result.is_gone = ledger.record(removal.seq) == nullptr;
     is_dealt_with = is_dealt_with || result.is_gone;
@@ -98,7 +101,7 @@ Result<Attempt> attempt(Session& session, Seq seq) {
   const Result<> read = session.shared.journal.transact([&](Ledger& ledger) {
     const Record* record = ledger.record(seq);
     result.is_gone = record == nullptr;
-    if (result.is_gone || ledger.claimed(seq) || session.was_held(seq)) return;
+    if (result.is_gone || session.was_held(seq)) return;
     const std::vector<Seq> needed = prerequisites(ledger, *record);
     if (needed.empty()) {
       claimed = claim_record(session, ledger, *record);
@@ -166,11 +169,15 @@ class Schedule {
   struct Slot {
     std::uint64_t bytes = 0;
     bool is_gone = false;
+    bool is_counted = false;
     std::vector<Seq> parked;
   };
 
   void count_done(Seq seq) {
-    const std::uint64_t bytes = (std::lock_guard(mutex_), slots_[seq].bytes);
+    std::unique_lock slots_lock(mutex_);
+    if (std::exchange(slots_[seq].is_counted, true)) return;
+    const std::uint64_t bytes = slots_[seq].bytes;
+    slots_lock.unlock();
     const std::lock_guard lock(progress_mutex_);
     ++summary_.sent.records_done;
     summary_.sent.bytes_done += bytes;
@@ -186,7 +193,12 @@ class Schedule {
     std::ranges::copy(result.conflict_keys, std::back_inserter(summary_.conflict_keys));
     if (result.is_gone) {
       slots_[seq].is_gone = true;
-      for (const Seq waiting : std::exchange(slots_[seq].parked, {})) enqueue(waiting);
+      std::vector<Seq> waiting = std::exchange(slots_[seq].parked, {});
+      // Its own attempt may have found it claimed.
+      if (slots_.contains(result.replacement) &&
+          std::ranges::count(waiting, result.replacement) == 0)
+        waiting.push_back(result.replacement);
+      for (const Seq next : waiting) enqueue(next);
     } else if (result.blocker != Seq::kNone) {
       const auto [slot, is_new] = slots_.try_emplace(result.blocker);
       slot->second.is_gone ? enqueue(seq) : slot->second.parked.push_back(seq);

@@ -45,6 +45,19 @@ Result<> store_over(Job& job, const Site& site, const Status& file) {
   return *links ? overwrite(job, site, file.version) : overwrite_unclaimed(job, site, file.version);
 }
 
+// The later store does all that this one would, and mends what a cut of this one has torn.
+Result<> leave_to_later_store(Job& job) {
+  const Result<> passed_on = job.journal().transact([&](Ledger& ledger) {
+    const Record* later = ledger.record(job.subject.anothers_store);
+    if (later == nullptr || !job.intent.pinned() || !later->intent.empty()) return;
+    Record heir = *later;
+    heir.intent = job.intent.SerializeAsString();
+    if (!heir.attrs.mode) heir.attrs.mode = job.subject.record.attrs.mode;
+    ledger.rewrite(heir);
+  });
+  return passed_on ? job.finish({}) : Error{EIO, passed_on.error().describe()};
+}
+
 Result<> store_despite(Job& job, const Site& site, std::uint64_t theirs, bool is_directory) {
   if (!is_directory) {
     const Result<bool> adopted = adopt_if_equal(job, site, theirs);
@@ -69,6 +82,7 @@ Result<> replay_store(Job& job) {
   const Subject& subject = job.subject;
   const Outcome cancelled{.version = subject.record.expected, .sent = Snapshot{}};
   if (is_needless(job, true)) return job.finish(cancelled);
+  if (subject.anothers_store != Seq::kNone && !job.is_dry_run()) return leave_to_later_store(job);
   // A file that an earlier try has left torn is mended where it is.
   if (subject.final_place && !job.intent.pinned()) {
     const Result<bool> is_lost = is_bound_for_nowhere(job, subject.final_place->dir);

@@ -60,6 +60,8 @@ Subject read_subject(Ledger& ledger, const Record& record, std::optional<Record>
   for (const Seq seq : later) {
     const Record& next = *ledger.record(seq);
     subject.is_stored_later = subject.is_stored_later || next.op == Op::kStore;
+    if (next.op == Op::kStore && next.attrs.mtime)
+      subject.anothers_store = next.author != record.author ? seq : Seq::kNone;
     subject.loses_name_later = subject.loses_name_later || name_lost(next, record.object);
     subject.is_replaced_later = subject.is_replaced_later || next.replaced == record.object;
     // What is stored after a removal must outlive it, should that turn out to be of the last name.

@@ -24,6 +24,8 @@ struct Subject {
   Seq covers_up_to = Seq::kNone;
   Timestamp mtime;  // For that content.
   bool is_stored_later = false;
+  // The content is by now another local user's, and must go with that user's token: in this store.
+  Seq anothers_store = Seq::kNone;
   bool loses_name_later = false;
   bool is_replaced_later = false;    // By a rename, which a conflict may prevent.
   bool is_doomed = false;            // It has no name left.

@@ -106,7 +106,7 @@ def make_trip(laptop, colleague, volume, seed):
 
     foretold = laptop.afs("reconnect", "--dry-run", status=None)
     replay = finish_replay(laptop)
-    print(replay.output)
+    print(replay.output, laptop.afs("log").output)
     assert replay.returncode in ((0,) if is_alone else (0, 3)), replay
     assert foretold.returncode == replay.returncode, foretold
     fsck(colleague)

@@ -85,7 +85,9 @@ ObjectId Transaction::detach(ObjectId object) {
     Content& content = detached.content;
     if (!content.edited()) ++content.edits;
     content.base = ContainerId::kNone;
-    content.suspect = false;
+    content.suspect = content.in_place = false;
+    content.changes = FileChanges::unknown();
+    content.partly_sent.reset();
   }
   revoke(object);
   revoke(stand_in.place.dir);
