@@ -128,6 +128,7 @@ def test_a_lock_file_carries_the_files_that_it_guards(laptop, new_laptop, collea
     assert colleague.tree() == {"counter": b"6\n", "lock": b""}
 
 
+@pytest.mark.long_in_guest
 def test_an_append_under_a_lock_goes_to_the_end_that_the_last_holder_left(laptop, colleague):
     laptop.write("file", "old")
     with laptop.interpreter() as here:

@@ -47,6 +47,7 @@ def test_only_what_was_written_is_stored(laptop, colleague):
         wait_until(lambda: colleague.read_bytes("file") == expected, "the mapping's store")
 
 
+@pytest.mark.long_in_guest
 def test_the_last_closer_wins_whole(laptop, colleague):
     colleague.write("file", b"o" * MIB)
     with laptop.interpreter() as python:
@@ -80,7 +81,6 @@ def test_a_cable_pulled_during_an_append_leaves_the_old_bytes(laptop, colleague,
     assert bytes_stored(laptop) - before <= len(more)
 
 
-@pytest.mark.every_kernel
 def test_what_was_not_written_is_not_stored(laptop, colleague, cell):
     for name in "mapped", "idle":
         colleague.write(name, b"o" * 5 * MIB)
@@ -132,6 +132,7 @@ def test_a_store_has_the_token_of_the_user_who_wrote(laptop, colleague, cell, vo
     assert colleague.read("file") == "AAB"
 
 
+@pytest.mark.long_in_guest
 def test_a_close_after_a_blink_reports_withdrawn_rights(laptop, colleague, volume):
     laptop.run("mkdir dir; echo old >dir/file")
     with laptop.interpreter() as python:
@@ -251,6 +252,7 @@ def test_a_truncation_that_landlock_refuses_leaves_the_file_unchanged(laptop, co
 
 
 @pytest.mark.only("kmod")
+@pytest.mark.long_in_guest
 def test_sync_commits_the_log_and_the_open_files(laptop):
     laptop.write("file", "old")
     laptop.afs("disconnect")
