@@ -208,7 +208,13 @@ Result<> Job::finish(Outcome outcome) {
   }
 
   is_finished = !goes_on;
+  bool is_outdated = false;
   const Result<> committed = journal().transact([&](Ledger& ledger) {
+    // Dropping a record that only makes way drops the later records of its file too. A program may
+    // have written to that file, or moved it on, since this pass read the log.
+    is_outdated = subject.makes_way && outcome.effect == Outcome::Effect::kDropped &&
+                  !read_subject(ledger, *ledger.record(subject.record.seq)).makes_way;
+    if (is_outdated) return;
     // A resumed step may have begun as a connected change.
     const bool is_resumed = (is_wary_ || subject.record.held) && changes_names(subject.record.op) &&
                             outcome.effect != Outcome::Effect::kDropped;
@@ -220,8 +226,9 @@ Result<> Job::finish(Outcome outcome) {
     rest.intent = leftover_intent(true).SerializeAsString();
     ledger.rewrite(rest);
   });
-  is_finished = is_finished && committed;
+  is_finished = is_finished && committed && !is_outdated;
   if (!committed) return Error{EIO, committed.error().describe()};
+  if (is_outdated) return look_again();
   intent.set_pinned(true);
   start_over();
   return {};

@@ -1,0 +1,36 @@
+// Programs, colleagues and other laptops that act between two calls of a replay.
+#include "tests/unit/replay/trip.h"
+
+namespace roamfs::test {
+namespace {
+
+// Runs `act` before the laptop's call number `at`. `has_acted` must outlive the trip's calls.
+void before_call_number(Trip& trip, int at, bool& has_acted, std::function<void()> act) {
+  trip.laptop.remote().before_call = [at, &has_acted,
+                                      act = std::move(act)](const model::Call&) mutable {
+    if (at-- == 0) {
+      has_acted = true;
+      act();
+    }
+    return model::Fault::kNone;
+  };
+}
+
+TEST(a_write_to_a_file_that_only_made_way_survives_whenever_it_comes) {
+  for (int at = 0;; ++at) {
+    bool has_acted = false;
+    Trip trip("a=old");
+    must(trip.laptop.rename("a", "b"));
+    must(trip.laptop.write("a", "saved"));
+    must(trip.colleague.write("a", "theirs"));
+    before_call_number(trip, at, has_acted, [&] { must(trip.laptop.write("b", "late")); });
+    must(trip.laptop.sync());
+    if (!has_acted) break;
+    must(trip.laptop.reconnect());
+    for (const char* content : {"=late", "=saved", "=theirs"})
+      ck_assert_msg(trip.on_server().find(content) != std::string::npos, "%s", content);
+  }
+}
+
+}  // namespace
+}  // namespace roamfs::test
