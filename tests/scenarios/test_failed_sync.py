@@ -55,3 +55,18 @@ def test_changes_are_refused_and_accepted_work_can_be_exported(failing_laptop, c
     assert not laptop.exists(ORDER) and "the archive is whole" in rescue.stderr
     saved = laptop.run("tar -xOf /tmp/all.tar --wildcards '*/closed'", user="root").stdout
     assert saved == "accepted"
+
+
+@pytest.mark.long_in_guest
+def test_a_lock_that_cannot_sync_passes_no_old_bytes_for_new(failing_laptop, colleague):
+    laptop = failing_laptop
+    colleague.write("file", "old")
+    with laptop.interpreter() as python:
+        python("import fcntl; fd = os.open('file', os.O_RDWR)")
+        colleague.write("file", "new")
+        fail_next_sync(laptop, errno.EIO)
+        with pytest.raises(OSError):
+            python("fcntl.flock(fd, fcntl.LOCK_EX)")
+        python("os.close(fd)")
+    # Through FUSE the daemon hears of the close a moment later.
+    wait_until(lambda: laptop.read("file") == "new", "their bytes", timeout=20)
