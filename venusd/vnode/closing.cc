@@ -110,7 +110,7 @@ Result<> Files::overflow(const Caller& caller, ObjectId id) {
   if (auto can = context_.cache.with(can_stream); !can) return can;
   if (auto stored = store(caller, id, {.written = true}); !stored) return stored;
   const Revocations::Described described({id});
-  return context_.cache.with([&](Transaction& txn) -> Result<> {
+  const Result<> moved = context_.cache.with([&](Transaction& txn) -> Result<> {
     if (auto can = can_stream(txn); !can) return can;
     Object& file = txn.edit(id);
     if (file.content.edited() || !file.content_version) return full;
@@ -121,6 +121,9 @@ Result<> Files::overflow(const Caller& caller, ObjectId id) {
     txn.evict(id);
     return {};
   });
+  // A stream's stores are in no log. If a power cut brought the draft or its store back, replay
+  // would take them for someone else's.
+  return moved ? context_.cache.sync() : moved;
 }
 
 Result<> Files::resize(const Caller& caller, ObjectId id, const SetAttrRequest& change) {

@@ -55,5 +55,14 @@ TEST(eviction_keeps_the_bytes_of_a_store_that_a_power_cut_brings_back) {
   expect_eq(must(w.laptop.read("a")), "stored");
 }
 
+TEST(a_power_cut_after_a_file_outgrew_the_cache_gives_no_conflict) {
+  World w(cache_of(1000));
+  must(w.laptop.write("b", "small"));
+  must(w.laptop.write("b", pattern(1300)));
+  must(w.laptop.cut_power());
+  ck_assert(must(w.laptop.reconnect()).conflict_keys.empty());
+  ck_assert(must(w.colleague.read("b")) == pattern(1300));
+}
+
 }  // namespace
 }  // namespace roamfs::model
