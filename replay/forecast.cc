@@ -156,7 +156,24 @@ class Forecaster {
     Result<> result = apply_rules(job);
     if (result.code() != ECANCELED || job.forecast || !job.would_call) return result;
     const Result<bool> permitted = is_permitted(job);
-    return !permitted ? permitted.error() : *permitted ? result : Error{EACCES};
+    if (!permitted || !*permitted) return permitted ? Error{EACCES} : permitted.error();
+    return would_loop(job) ? Error{ELOOP} : result;
+  }
+
+  // True if the server has the target below the directory that is to be moved, and no earlier
+  // record moves it out from there.
+  bool would_loop(Job& job) {
+    const Subject& subject = job.subject;
+    if (subject.record.op != Op::kRename || subject.facts.kind != Kind::kDirectory) return false;
+    std::set<std::uint64_t> passed = moved_directories_;
+    moved_directories_.insert(subject.file);
+    for (std::uint64_t dir = subject.to.dir; dir != 0 && dir != kFileToBe;) {
+      if (!passed.insert(dir).second) return false;
+      if (dir == subject.file) return true;
+      const auto status = job.survey().status(job.calls.asker(), job.calls.fid(dir));
+      dir = status ? status->parent : 0;
+    }
+    return false;
   }
 
   // The real run learns this from the server's refusal.
@@ -212,6 +229,7 @@ class Forecaster {
   std::set<Place> foreseen_;
   std::map<Place, ObjectId> saved_over_;
   std::set<ObjectId> changed_;
+  std::set<std::uint64_t> moved_directories_;
   std::map<Family, Result<std::optional<std::vector<report::Conflict>>>> families_;
 };
 

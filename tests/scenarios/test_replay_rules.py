@@ -33,9 +33,11 @@ ROWS = {
     "create_name_taken_by_equal_bytes": Row(":", "printf same >a", "printf same >a", "a=same"),
     "symlink_name_taken_by_equal_symlink": Row(":", "ln -s target s", ":", "s=->target"),
     "create_name_taken": Row(":", OURS, EDIT, "a=theirs a.creat=ours", "name-taken a a.creat"),
+    "mkdir_merged": Row(
+        ":", "mkdir d; printf ours >d/f", "mkdir d; printf theirs >d/g", "d/ d/f=ours d/g=theirs"),
     "mkdir_name_taken": Row(
-        ":", "mkdir d; printf ours >d/f", "mkdir d", "d/ d.creat/ d.creat/f=ours",
-        "name-taken d d.creat"),
+        ":", "mkdir d; printf ours >d/f", "mkdir d; printf theirs >d/f",
+        "d/ d/f=theirs d.creat/ d.creat/f=ours", "name-taken d d.creat"),
     "symlink_name_taken": Row(
         ":", "ln -s x a", EDIT, "a=theirs a.creat=->x", "name-taken a a.creat"),
     "link_name_taken": Row(
@@ -144,8 +146,11 @@ def take_trip(laptop, colleague, volume):
     laptop.run(in_each("ours"))
     colleague.run(in_each("theirs"))
     volume.symlink("symlink_name_taken_by_equal_symlink/s", "target")
+    laptop.link.restore()
+    foretold = laptop.afs_json("reconnect", "--dry-run", status=3)["conflicts"]
     laptop.go_online(status=3)
-    trip = {"reports": reports_of(laptop), "left": laptop.afs_json("log")["records"],
+    trip = {"foretold": {os.path.relpath(found["path"], laptop.cwd) for found in foretold},
+            "reports": reports_of(laptop), "left": laptop.afs_json("log")["records"],
             "acl": volume.acl("orphanage/alice"), "laptop": laptop.tree(metadata=True)}
     for name, content in trip["laptop"].items():
         if content is None and name.startswith("orphanage/"):
@@ -283,3 +288,8 @@ def test_after_a_restore_no_cached_version_is_trusted(laptop, colleague, volume)
     laptop.go_online(status=3)
     assert colleague.tree() == laptop.tree() == parse("a=theirs a.ren=ours b=theirs c=old")
     assert reports_of(laptop) == [("both-changed", "a", "a.ren"), ("not-removed", "b")]
+
+
+def test_the_dry_run_foretold_the_rows_that_conflict(trip):
+    assert {path.split("/")[0] for path in trip["foretold"]} == {
+        name for name, row in ROWS.items() if row.reports}
