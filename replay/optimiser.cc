@@ -52,6 +52,13 @@ bool is_awaited(Ledger& ledger, const Record& content) {
   });
 }
 
+// A record that is being sent takes the stores after it along, with the content that they had when
+// it began. Newer content must not be folded into one of those.
+bool is_being_sent(Ledger& ledger, ObjectId object) {
+  return std::ranges::any_of(ledger.records_about(object),
+                             [&](Seq seq) { return ledger.claimed(seq); });
+}
+
 // Leaves `earlier`, which carries content, to do what `later` would.
 Seq fold_back(Ledger& ledger, Record earlier, const Record& later) {
   if (later.op == Op::kStore) {
@@ -93,7 +100,8 @@ Seq absorb_change(Ledger& ledger, Record record) {
       if (is_empty) record.time = std::min(record.time, earlier.time);
       is_empty ? ledger.erase(earlier.seq) : ledger.rewrite(earlier);
     } else if (earlier.op == Op::kStore && record.op == Op::kStore && is_awaited(ledger, earlier)) {
-      if (!follows_naming) return fold_back(ledger, earlier, record);
+      if (!follows_naming && !is_being_sent(ledger, record.object))
+        return fold_back(ledger, earlier, record);
       break;
     } else if (earlier.op == Op::kStore && record.op == Op::kStore) {
       add_processes(earlier, record);
