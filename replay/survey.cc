@@ -76,9 +76,18 @@ struct Survey::Directory {
     std::uint64_t explained = own + in_flight.size();
     std::unordered_map<std::string, Entry> gone = names;
     std::unordered_set<std::uint64_t> present;
+    std::unordered_set<std::uint64_t> claimed;  // By other laptops.
+    for (const auto& [name, entry] : hidden) {
+      if (is_anothers(name) && is_claim_name(name)) claimed.insert(entry.file);
+    }
     for (const RemoteEntry& entry : listing.entries) {
       present.insert(entry.file);
-      if (gone.erase(entry.name) > 0) continue;
+      if (const auto before = gone.extract(entry.name)) {
+        // Another laptop has renamed a file over the one that it had claimed.
+        const std::uint64_t file = before.mapped().file;
+        if (file != entry.file && claimed.contains(file)) ++explained;
+        continue;
+      }
       if (is_anothers(entry.name)) return;
       ++explained;
     }

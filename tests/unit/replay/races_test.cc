@@ -32,5 +32,34 @@ TEST(a_write_to_a_file_that_only_made_way_survives_whenever_it_comes) {
   }
 }
 
+TEST(a_write_during_the_replay_of_an_awaited_store_is_sent) {
+  for (int at = 0;; ++at) {
+    bool has_acted = false;
+    Trip trip("removed=x");
+    // The first try leaves the create an intent, so that the store is not folded into it.
+    must(trip.laptop.write("a", "0"));
+    trip.laptop.remote().before_call = [](const model::Call& call) {
+      return call.changes ? model::Fault::kLoseRequest : model::Fault::kNone;
+    };
+    must(trip.laptop.sync());
+    must(trip.laptop.append("a", "1"));
+    must(trip.laptop.remove("removed"));
+    before_call_number(trip, at, has_acted, [&] { must(trip.laptop.append("a", "2")); });
+    must(trip.laptop.sync());
+    if (!has_acted) break;
+    trip.expect_return("a=012");
+  }
+}
+
+TEST(a_rename_over_a_file_that_another_laptop_had_claimed_is_no_race) {
+  Trip trip("a=old theirs=old tmp=new");
+  must(trip.laptop.write("a", "ours"));
+  must(trip.colleague.link("theirs", ".roamfs-other-1.old"));
+  trip.before("rename", [&] { must(trip.colleague.rename("tmp", "theirs")); });
+  must(trip.laptop.sync());
+  must(trip.colleague.remove(".roamfs-other-1.old"));
+  trip.expect_return("a=ours theirs=new");
+}
+
 }  // namespace
 }  // namespace roamfs::test
