@@ -80,7 +80,8 @@ class Raise {
       ++stage_.tally["lock found taken"];
       stage_.scheduler.pause();
     }
-    if (is_exact()) throw Violation("lock never granted", describe(step_));
+    if (is_exact() && !counter_.lock_may_be_kept)
+      throw Violation("lock never granted", describe(step_));
     return false;
   }
 
@@ -99,6 +100,7 @@ class Raise {
 
   void check_is_stored(const std::string& written) {
     if (!is_exact()) return;
+    counter_.lock_may_be_kept |= !traveller_.laptop.log().empty();
     // The next holder may have raised it again by now.
     const auto stored = stage_.colleague.read(kCounterPath);
     if (!stored || *stored < written) {

@@ -34,7 +34,8 @@ bool Excuses::cover(int code) {
   if (code == EACCES && traveller_.second_user_was_here && !must_be_cached)
     return offline || !traveller_.has_token || had_unsent_work_ || has_unsent_work();
   // A file that does not fit in the cache goes straight to the server, with no log behind it.
-  if (code == ETIMEDOUT) return (stage_.history.has_small_cache() || traveller_.disk_full) && offline;
+  if (code == ETIMEDOUT)
+    return (stage_.history.has_small_cache() || traveller_.disk_full) && offline;
   if (code == EKEYEXPIRED) return !traveller_.has_token;
   if (code == EBUSY) return (stage_.volume_busy || stage_.faulted) && !must_be_cached;
   if (code == ENOSPC && stage_.history.has_small_cache()) {

@@ -156,6 +156,8 @@ class LaptopWork {
   Glimpse glimpse(const std::string& path) {
     if (stage_.history.apart) return {};
     program_.doomed_name = model::split_path(path).second;
+    const View server = view_of(stage_.server);
+    if (server.contains(path)) servers_victim_ = server.at(path).bytes;
     const Peek peek;
     const auto node = process_.stat(path);
     if (!node || S_ISDIR(node->mode)) return {};
@@ -164,7 +166,13 @@ class LaptopWork {
     return bytes ? Glimpse{*bytes} : Glimpse{"", node->size};
   }
 
+  // Between the glimpse and the call, a replay may have given the name to the server's file.
+  void give_up_servers_victim() {
+    if (program_.met_replay) stage_.debts.give_up(servers_victim_);
+  }
+
   void give_up(const Glimpse& seen) {
+    give_up_servers_victim();
     stage_.debts.give_up(seen.bytes);
     stage_.debts.give_up_of_size(seen.unread_size);
   }
@@ -296,6 +304,7 @@ class LaptopWork {
       stage_.debts.replaced(program_.owner, overwrites ? victim.bytes : edited->first,
                             edited->second);
       stage_.debts.give_up_of_size(victim.unread_size);
+      give_up_servers_victim();
     } else if (opened || is_in_doubt()) {
       give_up(victim);
       if (edited) stage_.debts.give_up(edited->first);
@@ -352,6 +361,7 @@ class LaptopWork {
   Outcomes& outcomes_;
   const bool began_after_failed_sync_;
   Excuses excuses_;
+  std::string servers_victim_;
   bool is_spoilt_ = false;
 };
 

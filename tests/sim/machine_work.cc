@@ -63,6 +63,7 @@ void set_tokens(Traveller& traveller, bool live) {
 void restart_daemon(Stage& stage, int laptop) {
   Traveller& traveller = stage.traveller(laptop);
   if (traveller.has_disk_trouble()) return;
+  traveller.laptop.disk().mend();
   const Peek peek;
   expect_success(traveller, traveller.laptop.restart());
   stage.synced(laptop);

@@ -220,14 +220,23 @@ class Simulation {
     stage_.trace("  " + describe(step));
     ++traveller.steps_begun;
     ++traveller.steps_under_way;
-    is_file_work(step.action) ? run_program(step) : work_on_machine(stage_, step);
+    is_file_work(step.action) ? run_program(step) : run_machine(step);
     --traveller.steps_under_way;
+  }
+
+  void run_machine(const Step& step) {
+    Traveller& traveller = stage_.traveller(step.actor);
+    for (Program& program : traveller.programs) program.met_replay = true;
+    ++traveller.machine_steps_under_way;
+    work_on_machine(stage_, step);
+    --traveller.machine_steps_under_way;
   }
 
   void run_program(const Step& step) {
     Traveller& traveller = stage_.traveller(step.actor);
     Program& program = stage_.program(step);
     program.is_busy = true;
+    program.met_replay = traveller.machine_steps_under_way > 0;
     this_task().program = &program;
     const std::uint64_t begun = traveller.steps_begun;
     const bool must_send = traveller.steps_under_way == 1 && stage_.is_all_well(step.actor) &&

@@ -30,6 +30,7 @@ struct Program {
   // Of the step that is under way:
   bool is_busy = false;
   bool sent_directly = false;  // It has changed the server.
+  bool met_replay = false;     // A command, or a replay in the background, has overlapped it.
   std::string doomed_name;     // The last part of the path that it overwrites or removes.
 };
 
@@ -64,6 +65,7 @@ struct Traveller {
   std::optional<Action> crash;  // How the daemon has died, until another starts.
   int steps_under_way = 0;
   std::uint64_t steps_begun = 0;
+  int machine_steps_under_way = 0;
   int commands = 0;  // Those under way that may call a server whatever the mode.
   // Someone who was not replaying changed the server just before a change of its replay.
   bool met_change_in_gap = false;
@@ -74,6 +76,9 @@ struct Counter {
   std::uint64_t value = 0;  // What the last holder of the lock wrote.
   // A step met a fault or an obstacle, so that its lock may have been local or its store held.
   bool is_disturbed = false;
+  // A laptop keeps a lock on the server until it has sent all that its user changed meanwhile. That
+  // takes a tick of its clock, which a program that only tries again never sees.
+  bool lock_may_be_kept = false;
   std::array<bool, kLaptops> locked_locally{};
 };
 
