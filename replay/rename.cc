@@ -141,6 +141,13 @@ Result<RenameSighting> look_at_rename(Job& job) {
     if (!contested) return contested.error();
     if (*contested) *holder = Holder::kAnother;
   }
+  // A restored volume may have given our file's FID to a symlink, which a first pass cannot link
+  // to.
+  if (job.is_wary() && seen.view.source == Holder::kSame && subject.facts.kind == Kind::kFile) {
+    const auto file = job.status(subject.file);
+    if (!file) return file.error();
+    if (*file && (*file)->kind != Kind::kFile) seen.view.source = Holder::kAnother;
+  }
   const Result<bool> is_lost = is_bound_for_nowhere(job, subject.to.place.dir);
   if (!is_lost) return is_lost.error();
   if (*is_lost) seen.view.target = Holder::kNoParent;

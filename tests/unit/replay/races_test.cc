@@ -61,5 +61,17 @@ TEST(a_rename_over_a_file_that_another_laptop_had_claimed_is_no_race) {
   trip.expect_return("a=ours theirs=new");
 }
 
+TEST(a_rename_ends_when_a_restore_has_given_its_fid_to_a_symlink) {
+  Trip trip("");
+  const model::Volume backup = trip.server.backup();
+  must(trip.laptop.reconnect());
+  must(trip.laptop.write("a", "ours"));
+  must(trip.laptop.disconnect());
+  must(trip.laptop.rename("a", "b"));
+  trip.server.restore(backup);
+  must(trip.colleague.symlink("a", "theirs"));
+  trip.expect_return("a=-> theirs", "NOT_RENAMED a");
+}
+
 }  // namespace
 }  // namespace roamfs::test
