@@ -18,9 +18,19 @@ bool Excuses::has_unsent_work() {
          !traveller_.laptop.log().empty();
 }
 
+bool Excuses::may_be_offline() {
+  return !traveller_.link_up || stage_.faulted || stage_.volume_busy ||
+         traveller_.laptop.core().connectivity().mode() == Mode::kDisconnected;
+}
+
 bool Excuses::cover(int code) {
-  const bool offline = !traveller_.link_up || stage_.faulted || stage_.volume_busy ||
-                       traveller_.laptop.core().connectivity().mode() == Mode::kDisconnected;
+  // A file that does not fit in the cache goes straight to the server, with no log behind it.
+  const bool may_stream = stage_.history.has_small_cache() || traveller_.disk_full;
+  const bool offline = may_be_offline();
+  if (code == ETIMEDOUT) return may_stream && offline;
+  const bool only_reads = step_.action == Action::kRead || step_.action == Action::kLook;
+  const bool only_fetches = traveller_.laptop.core().connectivity().mode() == Mode::kFetchOnly;
+  if (code == ENETDOWN && may_stream && only_fetches && !only_reads) return true;
   const bool must_be_cached = stage_.history.apart && stage_.program(step_).has_seen_all &&
                               !stage_.history.has_small_cache();
   // A mount point whose status was never cached looks like a file.
@@ -31,11 +41,9 @@ bool Excuses::cover(int code) {
     return (offline || !traveller_.has_token) && !must_be_cached;
   }
   // Where no server can be asked, a user has only the rights that one has granted that user.
-  if (code == EACCES && traveller_.second_user_was_here && !must_be_cached)
+  if (code == EACCES && traveller_.second_user_was_here &&
+      !(must_be_cached && stage_.program(step_).knows_rights))
     return offline || !traveller_.has_token || had_unsent_work_ || has_unsent_work();
-  // A file that does not fit in the cache goes straight to the server, with no log behind it.
-  if (code == ETIMEDOUT)
-    return (stage_.history.has_small_cache() || traveller_.disk_full) && offline;
   if (code == EKEYEXPIRED) return !traveller_.has_token;
   if (code == EBUSY) return (stage_.volume_busy || stage_.faulted) && !must_be_cached;
   if (code == ENOSPC && stage_.history.has_small_cache()) {

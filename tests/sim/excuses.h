@@ -10,6 +10,7 @@ class Excuses {
  public:
   Excuses(Stage& stage, const Step& step);
 
+  bool may_be_offline();
   // True if the state of link, token, cache or cell accounts for the error.
   bool cover(int code);
   // True if a full or broken disk does. The call may then have had its effect.

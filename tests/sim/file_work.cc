@@ -349,6 +349,7 @@ class LaptopWork {
     if (!view || !stage_.history.apart || laptop_.halted()) return;
     outcomes_.saw(*view, "wrong view");
     program_.has_seen_all = !traveller_.disk_full;
+    program_.knows_rights |= !excuses_.may_be_offline() && traveller_.has_token;
   }
 
   Stage& stage_;

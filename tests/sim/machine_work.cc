@@ -80,7 +80,7 @@ void note_power_cut(Stage& stage, Traveller& traveller) {
     if (std::exchange(program.open_file_unsynced, false)) stage.debts.forgive(program.owner);
     stage.torn_by_power_cut |= program.open_file.has_value();
     program.open_file.reset();
-    program.has_seen_all = false;
+    program.has_seen_all = program.knows_rights = false;
     Outcomes& outcomes = stage.outcomes.at(program.owner);
     if (stage.history.apart) outcomes.power_was_cut();
     traveller.behind_server |= outcomes.is_vague();

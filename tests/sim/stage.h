@@ -26,6 +26,7 @@ struct Program {
   bool open_file_unsynced = false;
   bool open_file_is_visitors = false;  // The laptop's other user opened it, and does not write.
   bool has_seen_all = false;           // And so must be able to read all of its own names offline.
+  bool knows_rights = false;  // A server, and not only the cache, has shown it all of those.
 
   // Of the step that is under way:
   bool is_busy = false;
