@@ -133,6 +133,9 @@ class LaptopWork {
       outcomes_.interrupted(made);
     } else if (!excuses_.cover(result.code())) {
       outcomes_.returned(made, result.code());
+    } else if (result.code() == EDQUOT && program_.met_replay) {
+      // The replay may have read the directory's mtime while this change was on its way.
+      outcomes_.returned({.call = Call::kRefused, .path = made.path, .to = made.to}, 0);
     }
     return result && !laptop_.halted();
   }

@@ -157,6 +157,11 @@ int Reference::apply(const Change& change) {
     case kClose:
       descriptors_[change.lasting ? 1 : 0] = kNoFile;
       return 0;
+    case kRefused:
+      for (const std::string& dir : {parent_of(change.path), parent_of(change.to)}) {
+        if (names_.contains(dir)) at(dir).mtime.reset();
+      }
+      return 0;
     case kMkdir:
       return make(change, Kind::kDirectory);
     case kSymlink:

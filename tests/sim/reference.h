@@ -27,6 +27,7 @@ struct Change {
     kRename,
     kChmod,
     kTouch,
+    kRefused,  // The directories of `path` and `to` may have any mtime.
   };
 
   Call call;
