@@ -73,7 +73,6 @@ class Simulation {
     for (const auto& [what, count] : stage_.tally) tally[what] += count;
     for (const auto& traveller : stage_.travellers) {
       if (traveller->executor.pauses() > 0) ++tally["replay waited for another"];
-      if (!traveller->laptop.orphanage().saved().empty()) ++tally["orphan on the local disk"];
     }
     if (watch_.reused_directory_fid()) ++tally["directory FID used again after a restore"];
     return watch_.server();

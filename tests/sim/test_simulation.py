@@ -9,7 +9,7 @@ from lab.support import BUILD
 
 HISTORIES = 1000
 
-# What the first 2,000 must reach often, or the generator has stopped making it.
+# What the first 2,000 must reach, or the generator has stopped making it.
 COMMON = [
     "changes beside another laptop's replay",
     "replay waited for another",
@@ -26,6 +26,13 @@ COMMON = [
 # A seed for each path that few histories reach. A change to the order of calls or disk writes gives
 # a seed another history. `make soak` prints the first seed that reaches each path now.
 RARE = {
+    "race lost to a store": 1090,
+    "race lost to a rename": 4526,
+    "hidden file given a name again": 9049,
+    "conflict OVERWROTE": 9747,
+    "conflict REFUSED": 465,
+    "conflict ORPHANED": 225,
+    "directory FID used again after a restore": 226,
 }
 
 
@@ -56,7 +63,7 @@ def test_a_seed_still_reaches_its_rare_path(path):
 def test_a_seed_repeats_every_call_in_order_whatever_was_played_before():
     def trace(first, count):
         output = simulate(first, count, "--survey", "--trace")
-        return [line for line in output.splitlines() if " calls " in line]
+        return re.findall(r"^.* laptop\d calls .*$", output, re.M)
 
     alone = [line for seed in range(1, 31) for line in trace(seed, 1)]
     assert len(alone) > 1000
