@@ -140,7 +140,10 @@ class Forecaster {
       forecast.held = explain(job, *failure);
     }
     remember(subject, job.forecast.has_value());
-    return subject.makes_way ? std::nullopt : job.forecast;
+    // The report of a name that was only passed through ends when ours leaves it.
+    const bool is_passing = job.forecast && subject.loses_name_later &&
+                            job.forecast->kind() == report::Conflict::NAME_TAKEN;
+    return subject.makes_way || is_passing ? std::nullopt : job.forecast;
   }
 
   Result<> foresee_pass(Job& job) {

@@ -41,6 +41,34 @@ std::vector<Seq> moves_above(Ledger& ledger, ObjectId dir) {
   return moves;
 }
 
+bool replaces_removed_file(Ledger& ledger, const Record& content) {
+  if (content.op != Op::kCreate) return false;
+  const std::vector<Seq> naming = ledger.records_naming(content.at);
+  const auto own = std::ranges::find(naming, content.seq);
+  return own != naming.begin() && ledger.record(*std::prev(own))->op == Op::kRemove;
+}
+
+// What a process wrote before it removed something may be what takes its place. The latest such
+// content stands for the rest: once it has been sent, the one before it is found here.
+//
+// A checkout removes and makes again one file after another, and would be sent one file at a time.
+// So one such replacement does not wait for the last few others, unless one is held, or has the
+// size of the file that is being replaced and so may be a copy of it.
+Seq content_awaited(Ledger& ledger, const Record& record, std::uint32_t process) {
+  constexpr int kMostOvertaken = 64;
+  const bool is_new = record.seq == Seq::kNone;
+  Seq content = ledger.content_before(process, is_new ? Seq{UINT64_MAX} : record.seq);
+  if (is_new || content == Seq::kNone || replacement_of(ledger, record) == nullptr) return content;
+  const std::uint64_t size = ledger.facts(record.object).value_or(ObjectFacts{}).local.size;
+  for (int overtaken = 0; content != Seq::kNone && overtaken < kMostOvertaken; ++overtaken) {
+    const Record& other = *ledger.record(content);
+    if (other.held || !replaces_removed_file(ledger, other)) break;
+    if (size > 0 && ledger.facts(other.object).value_or(ObjectFacts{}).local.size == size) break;
+    content = ledger.content_before(process, content);
+  }
+  return content;
+}
+
 // Answers "is this at or below `top`?", walking up from each directory once.
 class Subtree {
  public:
@@ -118,12 +146,9 @@ std::vector<Seq> prerequisites(Ledger& ledger, const Record& record) {
   if (record.op == Op::kRmdir || (record.op == Op::kSetattr && record.attrs.mtime)) {
     add_all(ledger.records_within(record.object));
   }
-  // What a process wrote before it removed something may be what takes its place. The latest such
-  // content stands for the rest: once it has been sent, the one before it is found here.
   if (discards_content(record) && !is_under_way(ledger, record)) {
     for (const std::uint32_t process : record.processes) {
-      const Seq content =
-          ledger.content_before(process, record.seq == Seq::kNone ? Seq{UINT64_MAX} : record.seq);
+      const Seq content = content_awaited(ledger, record, process);
       if (content != Seq::kNone) found.push_back(content);
     }
   }
