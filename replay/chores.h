@@ -15,4 +15,8 @@ Result<std::vector<std::string>> check_offline_reads(Session& session);
 // Gives directories the mtimes that programs saw before the server stamped them.
 Result<> set_directory_times(Session& session);
 
+// Finds out where the directories of these conflicts now are, since the other side may have moved
+// them, so that the reports name paths that exist.
+Result<> locate_conflicts(Session& session, const std::vector<std::string>& keys);
+
 }  // namespace roamfs::replay

@@ -96,8 +96,11 @@ Result<> Dispute::check_theirs_was_seen() {
       theirs_.file == conflict_.their_file() &&
       (!theirs_.status || theirs_.status->version == version_of(conflict_.their_version()));
   if (is_same) return {};
-  const Result<> remembered = remember_theirs();
-  return remembered ? changed_again() : remembered;
+  const bool is_new = conflict_.their_file() == 0;
+  if (Result<> remembered = remember_theirs(); !remembered || !is_new)
+    return remembered ? changed_again() : remembered;
+  return Error{EAGAIN,
+               "another file has its name now. Look at the differences, then repeat the command"};
 }
 
 Result<std::shared_ptr<File>> Dispute::fetch(const Found& side) {
@@ -147,6 +150,13 @@ Result<> Dispute::change(const std::vector<Change>& changes, bool in_order,
     }
     if (is_busy) return;
     for (const Record& record : records) logged.push_back(ledger.append(record));
+    // What was not removed from a directory that now goes needs no report any more.
+    for (const Record& record : records) {
+      if (record.op == Op::kRemove || record.op == Op::kRmdir) {
+        const std::string key = conflict_key(record.at, report::Conflict::NOT_REMOVED);
+        if (key != conflict_.key()) forget_conflict(ledger, key);
+      }
+    }
     for (report::Conflict& report : reports) {
       for (report::Name* name : {report.mutable_disputed(), report.mutable_ours()}) {
         name->set_dir(raw(ledger.intern(calls_.fid(name->dir_file()), Kind::kDirectory)));
@@ -198,8 +208,18 @@ Result<> Dispute::send(const std::vector<Seq>& records, bool in_order) {
 // Theirs is what now has the name that an orphan had. With `remakes`, the directories that it lay
 // in are made again where they are missing.
 Result<> Dispute::look_at_origin(bool remakes) {
+  // The deepest directory that is left may have been moved since.
   Site site{.dir = conflict_.root()};
-  for (int depth = 0;; ++depth) {
+  int first = 0;
+  for (int depth = 0; depth < std::min(conflict_.origin_files_size(), conflict_.origin_size());
+       ++depth) {
+    const auto status = calls_.status(conflict_.origin_files(depth));
+    if (!status && classify(status.code()) == Failure::kHold) return status.error();
+    if (!status || !*status || (*status)->kind != Kind::kDirectory) continue;
+    site.dir = conflict_.origin_files(depth);
+    first = depth + 1;
+  }
+  for (int depth = first;; ++depth) {
     const Result<> interned = session_.shared.journal.transact([&](Ledger& ledger) {
       site.place.dir = ledger.intern(calls_.fid(site.dir), Kind::kDirectory);
       calls_.tell(ledger);
@@ -253,6 +273,10 @@ Result<std::string> Dispute::keep_mine() {
   if (done && clears) done = plan_removal(theirs_, plan);
   if (done) done = plan_move(ours_, clears ? Found{theirs_.site} : theirs_, plan);
   if (done) done = change(plan.changes);
+  // A report follows our version when that moves.
+  if (done)
+    done = session_.shared.journal.transact(
+        [&](Ledger& ledger) { forget_conflict(ledger, conflict_key(theirs_.site.place)); });
   return done ? Result(std::string(is_orphan ? "moved yours back" : "kept yours")) : done.error();
 }
 

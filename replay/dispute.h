@@ -54,6 +54,9 @@ class Dispute {
   // Two directories become one, entry by entry. Each name that clashes is a conflict of its own.
   Result<std::string> join_directories();
 
+  // Once it is settled: removes the directories of the orphanage that are left empty.
+  void tidy_up();
+
   // Gives EAGAIN unless `state` is what theirs was last seen as. It then counts as seen.
   Result<> check_state_was_seen(const std::string& state);
   // Logs all of `changes` at once, with `reports` of what they leave open, and sends them.

@@ -113,6 +113,26 @@ Result<> Dispute::plan_join(const Found& ours, const Found& theirs, Plan& plan) 
   return done ? our_files.outcome() : done;
 }
 
+// The server refuses a directory that is not empty. One that stays costs nothing but its name.
+void Dispute::tidy_up() {
+  if (conflict_.kind() != report::Conflict::ORPHANED) return;
+  std::uint64_t dir = ours_.site.dir;
+  for (int left = conflict_.origin_size(); left > 0 && dir != 0; --left) {
+    Result<Site> site = name_of_directory(session_.shared.survey, calls_, dir);
+    if (!site || site->dir == 0) return;
+    bool is_in_use = true;
+    const Result<> read = session_.shared.journal.transact([&](Ledger& ledger) {
+      site->place.dir = ledger.intern(calls_.fid(site->dir), Kind::kDirectory);
+      const ObjectId object = ledger.intern(calls_.fid(dir), Kind::kDirectory);
+      is_in_use = ledger.note(Shelf::kConflicts, conflict_key(site->place)) ||
+                  !ledger.records_within(object).empty();
+    });
+    if (!read || is_in_use || !calls_.remove_dir(*site)) return;
+    if (!session_.shared.journal.transact([&](Ledger& ledger) { calls_.tell(ledger); })) return;
+    dir = site->dir;
+  }
+}
+
 Result<std::string> Dispute::join_directories() {
   if (conflict_.kind() == report::Conflict::ORPHANED) {
     if (const Result<> seen = look_at_origin(true); !seen) return seen.error();

@@ -118,7 +118,11 @@ class Forecaster {
  private:
   std::optional<report::Conflict> foresee_plainly(Subject subject, Forecast& forecast) {
     Record& record = subject.record;
+    // A store changes no attribute but the mtime.
+    const bool follows_store = record.op == Op::kSetattr && only_stored_.contains(record.object);
+    if (follows_store) record.attrs.mtime.reset();
     const bool is_settled =
+        !follows_store &&
         changed_.contains(record.op == Op::kRename ? record.replaced : record.object);
     if (subject.file == 0 && !makes_object(record.op)) subject.file = kFileToBe;
     if (changed_.contains(record.object)) subject.makes_way = false;
@@ -153,14 +157,33 @@ class Forecaster {
       job.foreseen = nullptr;
       Result<> resumed = foresee_resumption(job, foreseen_);
       job.foreseen = &foreseen_;
+      const Site site = site_of(job.intent.place());
+      for (const auto& [name, entry] : job.survey().hidden_names(job.calls.fid(site.dir))) {
+        if (is_hidden_by(name, session_.shared.client_id))
+          foreseen_.insert(site.sibling(name).place);
+      }
       if (!resumed) return resumed;
       job.start_over();
     }
+    if (is_replaced_already(job)) return {};
     Result<> result = apply_rules(job);
     if (result.code() != ECANCELED || job.forecast || !job.would_call) return result;
     const Result<bool> permitted = is_permitted(job);
     if (!permitted || !*permitted) return permitted ? Error{EACCES} : permitted.error();
     return would_loop(job) ? Error{ELOOP} : result;
+  }
+
+  // True for a removal that a cut attempt has done, in one step with the new file after it.
+  bool is_replaced_already(Job& job) {
+    std::optional<state::Intent> intent;
+    const Result<> read = job.journal().transact([&](Ledger& ledger) {
+      if (const Record* next = replacement_of(ledger, job.subject.record))
+        intent = decode<state::Intent>(next->intent);
+    });
+    if (!read || !intent || intent->file() == 0) return false;
+    const Result<Sighting> name = job.look(job.subject.at, job.subject.file);
+    const auto staged = job.calls.status(intent->file());
+    return name && name->holder != Holder::kSame && staged && *staged;
   }
 
   // True if the server has the target below the directory that is to be moved, and no earlier
@@ -205,6 +228,11 @@ class Forecaster {
 
   void remember(const Subject& subject, bool conflicts) {
     const Record& record = subject.record;
+    if (record.op == Op::kStore && !conflicts && !changed_.contains(record.object)) {
+      only_stored_.insert(record.object);
+    } else if (record.op != Op::kStore) {
+      only_stored_.erase(record.object);
+    }
     if (record.op != Op::kRename || conflicts) changed_.insert(record.object);
     if (conflicts && subject.makes_way) saved_over_[record.at] = record.object;
     if (!changes_names(record.op) || (conflicts && removes_name(record.op))) return;
@@ -232,6 +260,7 @@ class Forecaster {
   std::set<Place> foreseen_;
   std::map<Place, ObjectId> saved_over_;
   std::set<ObjectId> changed_;
+  std::set<ObjectId> only_stored_;
   std::set<std::uint64_t> moved_directories_;
   std::map<Family, Result<std::optional<std::vector<report::Conflict>>>> families_;
 };

@@ -158,9 +158,13 @@ Result<> link_beside(Job& job, const Status& file) {
   const Result<Site> home = locate(job, job.subject.file, file.parent);
   if (!home) return home.error();
   if (home->name().empty()) return drop_link(job);
-  auto report = job.conflict(report::Conflict::NAME_TAKEN, job.subject.at, 0);
+  const Result<Sighting> own = job.look(job.subject.at, 0);
+  if (!own) return own.error();
+  const bool is_orphan = own->holder == Holder::kNoParent;
+  auto report = is_orphan ? orphan_report(job)
+                          : job.conflict(report::Conflict::NAME_TAKEN, job.subject.at, 0);
   if (!report) return report.error();
-  report->set_cause("the file has moved, and a hard link must lie beside it");
+  if (!is_orphan) report->set_cause("the file has moved, and a hard link must lie beside it");
   const Site wanted = home->sibling(job.subject.at.name());
   const Result<Entry> entry = job.calls.find(wanted);
   if (!entry) return entry.error();

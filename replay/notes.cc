@@ -25,6 +25,13 @@ std::string put_conflict(Ledger& ledger, report::Conflict conflict) {
   if (!conflict.has_ours() && !conflict.ours_path().empty()) {
     key += "-" + conflict_key({ObjectId::kNone, conflict.ours_path()});
   }
+  // Ours was to take the place of something that was not removed. That is one conflict.
+  const std::string removal =
+      conflict_key(place_of(conflict.disputed()), report::Conflict::NOT_REMOVED);
+  if (conflict.kind() == report::Conflict::NAME_TAKEN && ledger.note(Shelf::kConflicts, removal)) {
+    forget_conflict(ledger, removal);
+    conflict.set_cause("what you had removed from there was changed on the server");
+  }
   const auto former = find_conflict(ledger, key);
   if (former && former->base() != conflict.base()) forget_conflict(ledger, key);
   conflict.set_key(key);

@@ -77,7 +77,8 @@ Result<std::optional<Site>> prepare_orphanage(Job& job, const std::vector<std::s
 struct Origin {
   Site site;
   std::string root_path;
-  std::vector<std::string> dirs;  // From the root of the volume.
+  std::vector<std::string> dirs;     // From the root of the volume.
+  std::vector<std::uint64_t> files;  // Of those directories, or zero.
 };
 
 Result<Origin> origin_of(Job& job) {
@@ -97,11 +98,29 @@ Result<Origin> origin_of(Job& job) {
     origin.root_path = ledger.path(ledger.intern(subject.facts.volume.root, Kind::kDirectory));
     for (auto dir = above.rbegin(); dir != above.rend(); ++dir) {
       const Place parent = ledger.last_place(*dir);
-      if (parent.dir != ObjectId::kNone) origin.dirs.push_back(parent.name);
+      if (parent.dir == ObjectId::kNone) continue;
+      origin.dirs.push_back(parent.name);
+      origin.files.push_back(site_of(ledger, {*dir, ""}).dir);
     }
   });
   if (!read) return read.error();
   return origin;
+}
+
+// The report keeps what is needed to move the orphan back, since the cache forgets what is gone.
+Result<report::Conflict> orphan_report(Job& job, const Origin& origin, const std::string& cause) {
+  auto report = job.conflict(report::Conflict::ORPHANED, origin.site, 0);
+  if (!report) return report;
+  report->set_cause(cause.empty() ? "its directory is gone" : cause);
+  report->set_root(job.subject.facts.volume.root.file);
+  std::string path = origin.root_path;
+  for (const std::string& name : origin.dirs) {
+    report->add_origin(name);
+    path = join_path(path, name);
+  }
+  report->mutable_origin_files()->Add(origin.files.begin(), origin.files.end());
+  report->set_path(join_path(path, origin.site.name()));
+  return report;
 }
 
 Result<> orphan_locally(Job& job, const Origin& origin, report::Conflict report) {
@@ -109,6 +128,11 @@ Result<> orphan_locally(Job& job, const Origin& origin, report::Conflict report)
   Outcome outcome{.effect = Outcome::Effect::kDropped};
   if (subject.is_doomed) return job.finish(outcome);
   if (subject.facts.kind == Kind::kDirectory) {
+    // What it holds is saved and reported under its whole path.
+    bool is_empty = true;
+    const Result<> read = job.journal().transact(
+        [&](Ledger& ledger) { is_empty = ledger.records_within(subject.record.object).empty(); });
+    if (!read || !is_empty) return read ? job.finish(outcome) : read;
     report.set_kind(report::Conflict::REFUSED);
   } else {
     const bool is_file = subject.facts.kind == Kind::kFile;
@@ -171,16 +195,13 @@ Result<> orphan(Job& job, const std::string& cause, bool locally) {
     return job.drop(report::Conflict::REFUSED, subject.at, 0, "its directory is gone");
   const Result<Origin> origin = origin_of(job);
   if (!origin) return origin.error();
-  auto report = job.conflict(report::Conflict::ORPHANED, origin->site, 0);
+  auto report = orphan_report(job, *origin, cause);
   if (!report) return report.error();
-  report->set_cause(cause.empty() ? "its directory is gone" : cause);
   if (!cause.empty() && subject.record.op == Op::kStore && subject.record.expected) {
     // The edit was refused, so what it started from should still be there, and has been seen.
     report->set_their_file(subject.file);
     assign(report->mutable_their_version(), *subject.record.expected);
   }
-  report->set_root(subject.facts.volume.root.file);
-  for (const std::string& name : origin->dirs) report->add_origin(name);
   if (job.is_dry_run()) return job.finish({.conflict = *report});
 
   const std::vector<std::string> shared_dirs = split_path(job.session.shared.options.orphanage);
@@ -214,6 +235,11 @@ Result<> orphan(Job& job, const std::string& cause, bool locally) {
   if (!site) return site.error();
   if (subject.record.op == Op::kMkdir) return orphan_directory(job, *site, *report);
   return make_at(job, *site, *report);
+}
+
+Result<report::Conflict> orphan_report(Job& job) {
+  const Result<Origin> origin = origin_of(job);
+  return origin ? orphan_report(job, *origin, "") : origin.error();
 }
 
 Result<Site> locate(Job& job, std::uint64_t file, std::uint64_t parent) {

@@ -97,7 +97,8 @@ Result<Summary> Replayer::run(const Request& request) {
   keys.erase(std::unique(keys.begin(), keys.end()), keys.end());
 
   if (request.stop == nullptr || !*request.stop) {
-    done = apply_resolver_rules(session, *summary);
+    done = locate_conflicts(session, keys);
+    if (done) done = apply_resolver_rules(session, *summary);
     if (done) done = set_directory_times(session);
   }
   if (done) {
@@ -149,6 +150,7 @@ Result<std::string> Replayer::resolve(const std::string& key, Choice choice, Fil
     Dispute dispute(session, *conflict);
     how = settle(dispute, choice, content);
     if (!how) return how;
+    dispute.tidy_up();
     if (const Result<> stamped = set_directory_times(session); !stamped) return stamped.error();
   }
   const Result<> forgotten =

@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "replay/family.h"
+#include "replay/names.h"
 #include "replay/notes.h"
 #include "roamfs/escape.h"
 #include "roamfs/shell_word.h"
@@ -21,13 +22,17 @@ std::string by_whom(const std::string& name) { return name.empty() ? "" : " by "
 
 // The directory may have been renamed since.
 void refresh_paths(Ledger& ledger, report::Conflict& conflict) {
-  const ObjectId dir = place_of(conflict.disputed()).dir;
-  if (!conflict.has_ours() || place_of(conflict.ours()).dir != dir || !ledger.facts(dir) ||
-      ledger.places(dir).empty()) {
-    return;
+  const auto refreshed = [&](const report::Name& name, const std::string& path) {
+    const ObjectId dir = place_of(name).dir;
+    const bool is_named = ledger.facts(dir) && !ledger.places(dir).empty();
+    return is_named ? join_path(ledger.path(dir), name.name()) : path;
+  };
+  if (conflict.has_ours()) conflict.set_ours_path(refreshed(conflict.ours(), conflict.ours_path()));
+  // An orphan keeps the path to which it would move back.
+  if (conflict.kind() != report::Conflict::ORPHANED &&
+      conflict.kind() != report::Conflict::ATTRIBUTES_DROPPED) {
+    conflict.set_path(refreshed(conflict.disputed(), conflict.path()));
   }
-  conflict.set_path(ledger.path(dir) + "/" + conflict.disputed().name());
-  conflict.set_ours_path(ledger.path(dir) + "/" + conflict.ours().name());
 }
 
 std::string what_happened(const report::Conflict& conflict, const std::string& path,

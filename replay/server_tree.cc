@@ -54,6 +54,15 @@ Result<Found> look_up(Survey& survey, Calls& calls, const Site& site) {
   return Found{site, *status ? entry->file : 0, *status};
 }
 
+Result<Site> name_of_directory(Survey& survey, Calls& calls, std::uint64_t dir) {
+  const Result<Status> status = survey.status(calls.asker(), calls.fid(dir));
+  if (!status) return status.error();
+  if (status->parent == 0 || status->parent == dir) return Site{};
+  const auto names = survey.names(calls.asker(), calls.fid(status->parent), dir);
+  if (!names) return names.error();
+  return names->empty() ? Site{} : Site{{ObjectId::kNone, names->front()}, status->parent};
+}
+
 Result<std::vector<Found>> walk_tree(Session& session, Calls& calls, std::uint64_t dir) {
   std::vector<Found> tree;
   const Result<> walked = add_tree(session, calls, dir, tree);

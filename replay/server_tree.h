@@ -24,6 +24,9 @@ struct Found {
 // As it is now. The site's `dir` is zero if the directory is gone.
 Result<Found> look_up(Survey& survey, Calls& calls, const Site& site);
 
+// The name of a directory. The site's `dir` is zero if it has none, as a volume's root does.
+Result<Site> name_of_directory(Survey& survey, Calls& calls, std::uint64_t dir);
+
 // All that lies below a directory, each directory after what it holds. Mount points are not
 // entered.
 Result<std::vector<Found>> walk_tree(Session& session, Calls& calls, std::uint64_t dir);

@@ -67,6 +67,8 @@ Result<> resume_relink(Job& job);
 // has itself been orphaned.
 Result<bool> is_bound_for_nowhere(Job& job, ObjectId dir);
 Result<> orphan(Job& job, const std::string& cause, bool locally);
+// Starts the report for a name whose directory is gone.
+Result<report::Conflict> orphan_report(Job& job);
 // Finds a file's name wherever it has been moved.
 // The name is empty if it has none, or only one under which it waits to be removed.
 Result<Site> locate(Job& job, std::uint64_t file, std::uint64_t parent);

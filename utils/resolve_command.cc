@@ -1,6 +1,7 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <functional>
 #include <iostream>
 #include <optional>
 
@@ -63,7 +64,12 @@ Result<std::vector<Conflict>> chosen_conflicts(const Arguments& arguments) {
   for (const auto field : {&Conflict::ours_path, &Conflict::path}) {
     std::vector<Conflict> named = all;
     std::erase_if(named, [&](const Conflict& one) { return (one.*field)() != list->under(); });
-    if (named.size() == 1) return named;
+    // One name can have several reports, such as of an edit and of a chmod. The one that has
+    // a version of ours is settled first.
+    const auto has_ours = [](const Conflict& one) { return one.has_ours_path(); };
+    const auto with_ours = std::ranges::count_if(named, has_ours);
+    if (with_ours == 1) std::erase_if(named, std::not_fn(has_ours));
+    if (!named.empty() && with_ours <= 1) return named;
   }
   return Error{EINVAL, fmt::format("{} holds {}. Name the path of one (see: afs conflicts {}), or "
                                    "take them all with --all",

@@ -30,11 +30,10 @@ std::string work_at_random(model::Files& files, model::Random& random, const std
 }
 
 TEST(a_dry_run_finds_a_conflict_exactly_when_the_real_run_does) {
-  const char* wanted = std::getenv("ROAMFS_FORECASTS");
-  const std::uint64_t count = wanted != nullptr ? std::strtoull(wanted, nullptr, 10) : 400;
+  constexpr std::uint64_t kTrips = 1000;
   std::string failures;
   std::uint64_t with_conflicts = 0;
-  for (std::uint64_t seed = 1; seed <= count; ++seed) {
+  for (std::uint64_t seed = 1; seed <= kTrips; ++seed) {
     model::Random random(seed);
     Trip trip("a=old b=old d=<dir> d/a=old e=<dir>");
     std::string story = work_at_random(trip.laptop, random, "ours");
@@ -55,13 +54,13 @@ TEST(a_dry_run_finds_a_conflict_exactly_when_the_real_run_does) {
         std::ranges::any_of(plan, [](const auto& step) { return !step.conflicts.empty(); });
     must(trip.laptop.reconnect());
     with_conflicts += is_foretold ? 1 : 0;
-    if (is_foretold == trip.conflicts().empty() && failures.size() < 3000) {
+    if (is_foretold == trip.conflicts().empty()) {
       failures += fmt::format("seed {}: {}gives \"{}\"\n", seed, story, trip.reports());
     }
   }
   fmt::print("{}", failures);
   ck_assert(failures.empty());
-  ck_assert_uint_gt(with_conflicts, count / 20);
+  ck_assert_uint_gt(with_conflicts, kTrips / 20);
 }
 
 }  // namespace

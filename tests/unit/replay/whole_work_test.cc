@@ -104,6 +104,64 @@ TEST(a_file_and_a_directory_of_one_name_can_each_win) {
   }
 }
 
+TEST(a_directory_that_replaces_a_changed_one_is_settled_as_one) {
+  Trip trip("x=<dir> x/f=old");
+  must(trip.laptop.remove("x/f"));
+  must(trip.laptop.rmdir("x"));
+  must(trip.laptop.mkdir("x"));
+  must(trip.laptop.write("x/f", "ours"));
+  must(trip.colleague.write("x/f", "theirs"));
+  trip.expect_return("x=<dir> x.creat=<dir> x.creat/f=ours x/f=theirs",
+                     "NAME_TAKEN x x.creat, NOT_REMOVED x/f");
+  must(settle_first(trip, replay::Choice::kMine));
+  trip.expect_return("x=<dir> x/f=ours");
+}
+
+TEST(a_report_names_the_path_to_which_they_moved_its_directory) {
+  Trip trip("d=<dir> d/x=old");
+  must(trip.laptop.write("d/x", "ours"));
+  must(trip.colleague.write("d/x", "theirs"));
+  must(trip.colleague.rename("d", "e"));
+  trip.expect_return("e=<dir> e/x=theirs e/x.ren=ours", "BOTH_CHANGED e/x e/x.ren");
+}
+
+TEST(an_orphan_that_is_settled_leaves_no_empty_directories) {
+  Trip trip("d=<dir> d/x=old");
+  must(trip.laptop.write("d/x", "ours"));
+  must(trip.laptop.rename("d", "e"));
+  must(trip.colleague.remove("d/x"));
+  must(trip.colleague.rmdir("d"));
+  must(trip.laptop.reconnect());
+  for (const report::Conflict& conflict : trip.conflicts()) {
+    if (conflict.kind() == report::Conflict::ORPHANED)
+      expect_eq(must(trip.laptop.read("/" + conflict.ours_path())), "ours");
+    must(trip.laptop.core().replayer().resolve(conflict.key(), replay::Choice::kTheirs));
+  }
+  trip.expect_return("orphanage=<dir> orphanage/alice=<dir>");
+}
+
+TEST(a_deep_orphan_on_the_local_disk_keeps_its_whole_path) {
+  model::LaptopOptions options;
+  options.core.replay.orphanage.clear();
+  Trip trip("d=<dir>", options);
+  for (const char* dir : {"d/x", "d/x/a", "d/x/a/b"}) must(trip.laptop.mkdir(dir));
+  must(trip.laptop.write("d/x/a/b/f", "ours"));
+  must(trip.colleague.rmdir("d"));
+  trip.expect_return("", "ORPHANED d/x/a/b/f /orphans/1000/.example.test/d/x/a/b/f");
+}
+
+TEST(linked_orphans_move_back_to_where_their_ancestor_has_gone) {
+  Trip trip("w=<dir> w/d=<dir>");
+  must(trip.laptop.write("w/d/x", "ours"));
+  must(trip.laptop.link("w/d/x", "w/d/y"));
+  must(trip.colleague.rmdir("w/d"));
+  must(trip.laptop.reconnect());
+  must(trip.laptop.rename("w", "v"));
+  for (int name = 0; name < 2; ++name) must(settle_first(trip, replay::Choice::kMine));
+  trip.expect_return(
+      "orphanage=<dir> orphanage/alice=<dir> v=<dir> v/d=<dir> v/d/x=ours v/d/y=ours");
+}
+
 TEST(a_symlink_comes_back_from_the_local_orphanage_as_a_symlink) {
   model::LaptopOptions options;
   options.core.replay.orphanage.clear();
