@@ -16,7 +16,7 @@ Result<std::vector<std::string>> check_offline_reads(Session& session);
 Result<> set_directory_times(Session& session);
 
 // Finds out where the directories of these conflicts now are, since the other side may have moved
-// them, so that the reports name paths that exist.
-Result<> locate_conflicts(Session& session, const std::vector<std::string>& keys);
+// them, so that the reports name paths that exist. A family's orphans are left with one report.
+Result<> tidy_reports(Session& session, const std::vector<std::string>& keys);
 
 }  // namespace roamfs::replay

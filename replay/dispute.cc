@@ -205,8 +205,6 @@ Result<> Dispute::send(const std::vector<Seq>& records, bool in_order) {
   return {};
 }
 
-// Theirs is what now has the name that an orphan had. With `remakes`, the directories that it lay
-// in are made again where they are missing.
 Result<> Dispute::look_at_origin(bool remakes) {
   // The deepest directory that is left may have been moved since.
   Site site{.dir = conflict_.root()};
@@ -273,10 +271,7 @@ Result<std::string> Dispute::keep_mine() {
   if (done && clears) done = plan_removal(theirs_, plan);
   if (done) done = plan_move(ours_, clears ? Found{theirs_.site} : theirs_, plan);
   if (done) done = change(plan.changes);
-  // A report follows our version when that moves.
-  if (done)
-    done = session_.shared.journal.transact(
-        [&](Ledger& ledger) { forget_conflict(ledger, conflict_key(theirs_.site.place)); });
+
   return done ? Result(std::string(is_orphan ? "moved yours back" : "kept yours")) : done.error();
 }
 

@@ -57,6 +57,9 @@ class Dispute {
   // Once it is settled: removes the directories of the orphanage that are left empty.
   void tidy_up();
 
+  // Theirs is what now has the name that an orphan had. With `remakes`, the directories that it lay
+  // in are made again where they are missing.
+  Result<> look_at_origin(bool remakes);
   // Gives EAGAIN unless `state` is what theirs was last seen as. It then counts as seen.
   Result<> check_state_was_seen(const std::string& state);
   // Logs all of `changes` at once, with `reports` of what they leave open, and sends them.
@@ -76,7 +79,6 @@ class Dispute {
   Result<std::shared_ptr<File>> fetch(const Found& side);
   Result<> check_theirs_was_seen();
   Result<> remember_theirs();
-  Result<> look_at_origin(bool remakes);
   Result<Found> upload(File& content, const Site& beside, const AttrChange& attrs);
 
   // dispute_trees.cc

@@ -6,6 +6,7 @@
 #include "replay/names.h"
 #include "replay/notes.h"
 #include "replay/outcome.h"
+#include "replay/report.h"
 
 namespace roamfs::replay {
 
@@ -116,6 +117,13 @@ Result<> Dispute::plan_join(const Found& ours, const Found& theirs, Plan& plan) 
 // The server refuses a directory that is not empty. One that stays costs nothing but its name.
 void Dispute::tidy_up() {
   if (conflict_.kind() != report::Conflict::ORPHANED) return;
+  // A report follows our version when that moves, unless it moves to the path in the report.
+  const auto forget_moved = [&](Ledger& ledger) {
+    const std::string key = conflict_key(theirs_.site.place);
+    const auto moved = find_conflict(ledger, key);
+    if (moved && moved->kind() == report::Conflict::ORPHANED) forget_conflict(ledger, key);
+  };
+  if (!session_.shared.journal.transact(forget_moved)) return;
   std::uint64_t dir = ours_.site.dir;
   for (int left = conflict_.origin_size(); left > 0 && dir != 0; --left) {
     Result<Site> site = name_of_directory(session_.shared.survey, calls_, dir);

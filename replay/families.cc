@@ -109,6 +109,22 @@ bool joins_unsent_family(Ledger& ledger, const Record& record) {
          !family->rules->records_of(ledger, finder, family->anchor).empty();
 }
 
+FamilyUndo weigh_undo(Ledger& ledger, const std::set<Seq>& undone) {
+  FamilyFinder finder;
+  std::map<Family, std::vector<Seq>> families;
+  for (const Seq seq : undone) {
+    if (const auto family = finder.of(ledger, *ledger.record(seq)))
+      families[*family].push_back(seq);
+  }
+  FamilyUndo undo;
+  for (const auto& [family, records] : families) {
+    std::vector<Seq> staying = family.rules->records_of(ledger, finder, family.anchor);
+    std::erase_if(staying, [&](Seq seq) { return undone.contains(seq); });
+    if (!staying.empty()) family.rules->weigh_undo(ledger, family, records, staying, undo);
+  }
+  return undo;
+}
+
 bool note_foreign_change(Ledger& ledger, const Place& place, ObjectId former) {
   const std::optional<Family> family = FamilyFinder().of(ledger, place, former);
   if (!family || !has_note(ledger, *family)) return false;

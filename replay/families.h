@@ -3,7 +3,11 @@
 // This header has what the cache and the log must tell the families' rules. family.h has the rules.
 #pragma once
 
+#include <optional>
+#include <set>
 #include <string_view>
+#include <utility>
+#include <vector>
 
 #include "roamfs/journal.h"
 
@@ -21,6 +25,14 @@ void follow_family(Ledger& ledger, const Record& record, bool is_thorough = fals
 bool joins_unsent_family(Ledger& ledger, const Record& record);
 
 bool has_unsent_families(Ledger& ledger);
+
+// What undoing some records means for the other records of their families.
+struct FamilyUndo {
+  std::vector<Seq> along;  // They are undone too.
+  // A record that is to be undone, and one that would stay and cannot do without it.
+  std::optional<std::pair<Seq, Seq>> obstacle;
+};
+FamilyUndo weigh_undo(Ledger& ledger, const std::set<Seq>& undone);
 
 // A listing shows that someone else has changed `place`, which meant `former` or kNone. Returns
 // true if programs must go on seeing `former`, because it belongs with unsent work.

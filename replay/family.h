@@ -13,6 +13,7 @@
 #include <string>
 #include <vector>
 
+#include "replay/families.h"
 #include "replay/replayer.h"
 #include "replay/treatment.h"
 #include "roamfs/replay_state.pb.h"
@@ -73,6 +74,9 @@ struct FamilyRules {
                                                                    const Family& family);
   // True if the plain rules decide about `record` in any case.
   bool (*is_plain)(Ledger& ledger, const Family& family, const Record& record);
+  // Adds to `undo` what follows from undoing `undone` while `staying` stay. Neither is empty.
+  void (*weigh_undo)(Ledger& ledger, const Family& family, const std::vector<Seq>& undone,
+                     const std::vector<Seq>& staying, FamilyUndo& undo);
   // Takes kMine or kTheirs.
   Result<std::string> (*settle)(Dispute& dispute, Choice choice);
   // Success if the two sides of the conflict are single files, which a program could merge.

@@ -147,7 +147,13 @@ class Forecaster {
     // The report of a name that was only passed through ends when ours leaves it.
     const bool is_passing = job.forecast && subject.loses_name_later &&
                             job.forecast->kind() == report::Conflict::NAME_TAKEN;
-    return subject.makes_way || is_passing ? std::nullopt : job.forecast;
+    // A file that takes the name of one that is not removed has the only report.
+    bool is_replaced = false;
+    static_cast<void>(job.journal().transact(
+        [&](Ledger& ledger) { is_replaced = replacement_of(ledger, record) != nullptr; }));
+    is_replaced =
+        is_replaced && job.forecast && job.forecast->kind() == report::Conflict::NOT_REMOVED;
+    return subject.makes_way || is_passing || is_replaced ? std::nullopt : job.forecast;
   }
 
   Result<> foresee_pass(Job& job) {

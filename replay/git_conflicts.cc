@@ -88,7 +88,7 @@ Result<std::string> settle(Dispute& dispute, Choice choice) {
   if (choice == Choice::kTheirs || conflict.our_ref().empty()) {
     return "deleted the " + titled(choice == Choice::kTheirs ? conflict.our_ref() : conflict.ref());
   }
-  return fmt::format("the {} now has your commit. Where it is checked out, see: git status",
+  return fmt::format("the {} now has your commit. Where it is checked out, run: git reset",
                      titled(conflict.ref()));
 }
 
@@ -112,7 +112,9 @@ std::string describe(const report::Conflict& conflict, const std::string& path,
       cause.empty() ? fmt::format("was also {} on the server{}", verb, who) : cause;
   const std::string ours = shell_word(short_name(conflict.our_ref()));
   const std::string advice =
-      conflict.ref() == "refs/stash"                  ? ". To get at it: git stash apply " + ours
+      conflict.ref() == "refs/stash"
+          ? fmt::format(". To list them: git reflog {0}. To take the latest: git stash apply {0}",
+                        ours)
       : conflict.our_ref().starts_with("refs/heads/") ? ". To join the two: git merge " + ours
                                                       : "";
   return fmt::format("{} {}. Yours is the {}{}", what, story, titled(conflict.our_ref()), advice);

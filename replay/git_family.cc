@@ -9,6 +9,7 @@
 #include "replay/git_repository.h"
 #include "replay/notes.h"
 #include "replay/order.h"
+#include "replay/outcome.h"
 #include "replay/subject.h"
 
 namespace roamfs::replay {
@@ -70,7 +71,14 @@ std::vector<Seq> records_of(Ledger& ledger, FamilyFinder& finder, const Place& a
 }
 
 // Git has begun a change, so the pointers may no longer fit the objects that have been sent.
-void follow(Ledger& ledger, const Family& family, const Record& /*record*/) {
+void follow(Ledger& ledger, const Family& family, const Record& record) {
+  constexpr std::string_view kLock = ".lock";
+  if (record.op == Op::kCreate && record.at.name.ends_with(kLock)) {
+    const Place locked{record.at.dir,
+                       record.at.name.substr(0, record.at.name.size() - kLock.size())};
+    const std::string path = path_below(ledger, family.anchor.dir, locked);
+    if (role_of(path) == Role::kRef) remember_value(ledger, family, path, locked);
+  }
   state::FamilyNote note = family_note(ledger, family);
   note.set_generation(note.generation() + 1);
   put_family_note(ledger, family, note);
@@ -141,7 +149,7 @@ Step step_of(Ledger& ledger, ObjectId top, const Record& record) {
       ledger.facts(record.object).value_or(ObjectFacts{}).kind == Kind::kDirectory;
   if (is_of_directory) {
     const bool is_gits = role_of(path + "/x") != Role::kOther || path == "objects" ||
-                         path == "objects/info" || path == "worktrees";
+                         path == "objects/info" || path == "info" || path == "worktrees";
     treatment.always_merges = is_gits;
     step.role = is_gits ? Role::kTemporary : Role::kOther;
     if (record.op == Op::kSetattr) step.stage = Stage::kRemoveDirectories;
@@ -217,7 +225,7 @@ bool simplify(Ledger& ledger, FamilyFinder& finder, const Place& anchor) {
 // The directories that new files need are made again, ahead of all the other records.
 void remake_directories(Ledger& ledger, ObjectId top, const std::vector<Seq>& records,
                         const std::set<ObjectId>& gone) {
-  std::vector<Record> mkdirs;
+  bool is_any_made = false;
   for (const Seq seq : records) {
     const Record record = *ledger.record(seq);
     if (!carries_content(record.op) && record.op != Op::kMkdir) continue;
@@ -225,17 +233,11 @@ void remake_directories(Ledger& ledger, ObjectId top, const std::vector<Seq>& re
     for (auto dir = above.rbegin(); dir != above.rend(); ++dir) {
       const ObjectFacts facts = ledger.facts(*dir).value_or(ObjectFacts{});
       if (!gone.contains(*dir) || !facts.fid) continue;
-      mkdirs.push_back({.op = Op::kMkdir,
-                        .author = record.author,
-                        .time = record.time,
-                        .object = *dir,
-                        .at = ledger.last_place(*dir),
-                        .attrs = {.mode = facts.local.mode, .mtime = facts.local.mtime}});
-      ledger.detach(*dir);
+      log_as_new_directory(ledger, *dir, facts.local, ledger.last_place(*dir), record);
+      is_any_made = true;
     }
   }
-  if (mkdirs.empty()) return;
-  for (const Record& mkdir : mkdirs) ledger.append(mkdir);
+  if (!is_any_made) return;
   for (const Seq seq : records) {
     const Record record = *ledger.record(seq);
     ledger.erase(seq);
@@ -261,8 +263,8 @@ class Advance {
     Repository repository(session_, family_, first_, *top_fid_);
     Result<Drift> drift = repository.compare();
     const bool is_refused = !drift && classify(drift.code()) == Failure::kRefusal;
-    if (is_refused || (drift && drift->gone_directories.contains(top_))) return plain_batch();
-    if (!drift) return drift.error();
+    if (!drift) return is_refused ? Result(plain_batch()) : drift.error();
+    if (drift->gone_directories.contains(top_)) return is_removed_ ? plain_batch() : restore();
     is_contended_ = note_.is_contended() || drift->differs;
 
     const bool is_disturbed = is_contended_ || session_.families.setbacks(family_) > 0;
@@ -280,7 +282,14 @@ class Advance {
     Repository repository(session_, family_, first_, *top_fid_);
     const Result<Drift> drift = repository.compare();
     if (!drift && classify(drift.code()) == Failure::kHold) return drift.error();
-    if (!drift || drift->gone_directories.contains(top_) || is_removed_) return Conflicts();
+    if (!drift || is_removed_) return Conflicts();
+    if (drift->gone_directories.contains(top_)) {
+      if (has_work()) reports_.push_back(restoration());
+      done = transact([&](Ledger& ledger) {
+        for (report::Conflict& conflict : reports_) place_restoration(ledger, conflict);
+      });
+      return done ? Result(Conflicts(reports_)) : done.error();
+    }
     if (drift->differs || note_.is_contended()) done = plan_merge(repository, {});
     if (done)
       done = transact([&](Ledger& ledger) {
@@ -309,7 +318,62 @@ class Advance {
 
   Stage lowest_stage() const { return std::ranges::min(steps_, {}, &Step::stage).stage; }
 
-  // The repository is gone, or closed to the author. The plain rules save each file.
+  // False if git has only looked at it, which renews the index.
+  bool has_work() const {
+    return std::ranges::any_of(steps_, [](const Step& step) {
+      return step.role != Role::kIndex && step.role != Role::kTemporary;
+    });
+  }
+
+  report::Conflict restoration() {
+    report::Conflict conflict =
+        session_.new_conflict(first_.author, top_fid_->volume, std::nullopt);
+    conflict.set_kind(report::Conflict::RESTORED);
+    conflict.set_involves_directory(true);
+    return conflict;
+  }
+
+  void place_restoration(Ledger& ledger, report::Conflict& conflict) const {
+    assign(conflict.mutable_disputed(), site_of(ledger, ledger.last_place(top_)));
+    *conflict.mutable_ours() = conflict.disputed();
+    fill_paths(ledger, conflict);
+  }
+
+  // They have removed the repository. An edit beats a delete.
+  Result<Batch> restore() {
+    Site parent;
+    Result<> done =
+        transact([&](Ledger& ledger) { parent = site_of(ledger, ledger.last_place(top_)); });
+    Calls calls(session_.remote, session_.shared.survey, first_.author, top_fid_->volume);
+    const auto place = done ? calls.status(parent.dir) : done.error();
+    if (!place) return place.error();
+    report::Conflict conflict = restoration();
+    Batch batch{.is_stale = true};
+    done = transact([&](Ledger& ledger) {
+      if (has_changed(ledger)) return;
+      if (!has_work()) {
+        for (const Seq seq : records(ledger)) ledger.erase(seq);
+        return;
+      }
+      batch.new_records = {log_whole_repository(ledger, top_, records(ledger),
+                                                {.author = first_.author, .time = first_.time})};
+      // If its place is gone, it is the orphanage that reports it.
+      place_restoration(ledger, conflict);
+      if (*place) batch.conflict_keys.push_back(put_conflict(ledger, conflict));
+    });
+    return done ? Result(batch) : done.error();
+  }
+
+  // True if what was read of the log at the start no longer holds.
+  bool has_changed(Ledger& ledger) {
+    const auto is_busy = [&](Seq seq) {
+      return ledger.claimed(seq) || has_begun(*ledger.record(seq));
+    };
+    return family_note(ledger, family_).generation() != note_.generation() ||
+           std::ranges::any_of(records(ledger), is_busy);
+  }
+
+  // The repository is closed to the author, or both sides have removed it.
   Batch plain_batch() {
     Batch batch{.generation = note_.generation()};
     for (const Step& step : steps_) {
@@ -350,13 +414,8 @@ class Advance {
   }
 
   void rewrite_log(Ledger& ledger, Repository& repository, const Drift& drift) {
-    const auto is_busy = [&](Seq seq) {
-      return ledger.claimed(seq) || has_begun(*ledger.record(seq));
-    };
     batch_ = {.is_stale = true, .generation = note_.generation()};
-    if (family_note(ledger, family_).generation() != note_.generation() ||
-        std::ranges::any_of(records(ledger), is_busy))
-      return;
+    if (has_changed(ledger)) return;
     note_.set_is_contended(is_contended_ || family_note(ledger, family_).is_contended());
     put_family_note(ledger, family_, note_);
 
@@ -452,6 +511,21 @@ bool is_plain(Ledger& ledger, const Family& family, const Record& record) {
   return step_of(ledger, family.anchor.dir, record).role == Role::kOther;
 }
 
+// A pointer that stays may name an object that would never be sent.
+void weigh_undo(Ledger& ledger, const Family& family, const std::vector<Seq>& undone,
+                const std::vector<Seq>& staying, FamilyUndo& undo) {
+  const auto step = [&](Seq seq) {
+    return step_of(ledger, family.anchor.dir, *ledger.record(seq));
+  };
+  const auto object = std::ranges::find_if(undone, [&](Seq seq) {
+    return carries_content(ledger.record(seq)->op) &&
+           path_of_record(ledger, family.anchor.dir, *ledger.record(seq)).starts_with("objects/");
+  });
+  const auto pointer =
+      std::ranges::find_if(staying, [&](Seq seq) { return is_pointer(step(seq).role); });
+  if (object != undone.end() && pointer != staying.end()) undo.obstacle = {*object, *pointer};
+}
+
 Result<> check_mergeable(Dispute& /*dispute*/) {
   return Error{EINVAL, "refs are joined by git itself. Next: git merge"};
 }
@@ -469,6 +543,7 @@ const FamilyRules kGitFamily{.name = "git",
                              .advance = git::advance,
                              .forecast = git::forecast,
                              .is_plain = git::is_plain,
+                             .weigh_undo = git::weigh_undo,
                              .settle = git::settle,
                              .check_mergeable = git::check_mergeable,
                              .describe = git::describe};

@@ -129,6 +129,13 @@ std::map<std::string, std::string> parse_packed_refs(std::string_view bytes) {
   return refs;
 }
 
+std::optional<std::string> find_packed_ref(std::string_view bytes, std::string_view ref) {
+  const std::size_t end = bytes.find(fmt::format(" {}\n", ref));
+  if (end == std::string_view::npos) return std::nullopt;
+  const std::size_t start = bytes.rfind('\n', end) + 1;
+  return std::string(bytes.substr(start, end - start));
+}
+
 std::string without_packed_ref(std::string_view bytes, std::string_view ref) {
   std::string rest;
   for (bool drops = false; !bytes.empty();) {

@@ -40,6 +40,7 @@ std::optional<std::string> ref_target(std::string_view value);
 
 // Values by ref.
 std::map<std::string, std::string> parse_packed_refs(std::string_view bytes);
+std::optional<std::string> find_packed_ref(std::string_view bytes, std::string_view ref);
 std::string without_packed_ref(std::string_view bytes, std::string_view ref);
 
 // What an index stages, without the times and inode numbers that every `git status` renews. Bytes

@@ -82,6 +82,11 @@ class Merger {
                                     : (role == Role::kHead || role == Role::kIndex) && we_changed;
       if (is_ours) result_.files[path] = sides_.ours(path);
     }
+    // An unfinished command of ours would go on from their HEAD.
+    if (we_changed && they_changed) {
+      for (const char* state : {"rebase-merge", "rebase-apply", "sequencer"})
+        result_.set_aside.push_back(checkout + state);
+    }
     if (!we_changed || !ours.first || ours.first == kUnknown) return;
 
     if (const Text ref = ref_target(*ours.first)) {
@@ -91,7 +96,8 @@ class Merger {
       const std::string branch = free_ref("refs/heads/HEAD", false);
       result_.files[branch] = *ours.first + '\n';
       result_.conflicts.push_back({Report::BOTH_CHANGED, checkout + "HEAD", branch, theirs.first,
-                                   "was detached here, and was changed on the server"});
+                                   "was detached here, and their work in the same tree stays "
+                                   "checked out, so any rebase of yours is called off"});
     }
   }
 
@@ -124,6 +130,8 @@ class Merger {
     const Text theirs = their_value(ref);
     if (!base) base = knows_packed_base_ || !theirs ? value_in(packed_base_, ref) : kUnknown;
     if (!ours) ours = value_in(packed_ours_, ref);
+    if (theirs && ours != base && changed_.contains(ref) && theirs == sides_.superseded(ref))
+      base = theirs;
     if (ours == kUnknown || ours == theirs) return;
     if (ours == base && (theirs || !we_stand_on_.contains(ref))) return;
 
@@ -131,6 +139,7 @@ class Merger {
     const std::string cause =
         theirs == base ? "is checked out on the server, with work in progress" : "";
     if (theirs == base && !is_in_use) {
+      if (theirs) result_.superseded[ref] = *theirs;
       ours ? void(result_.files[ref] = *ours + '\n') : delete_ref(sides_, ref, result_);
       if (!ours) settled_logs_.insert(log_of(ref));
     } else if (!ours) {
@@ -202,7 +211,7 @@ Merge merge_pointers(Sides& sides) { return Merger(sides).merge(); }
 
 Text their_ref(Sides& sides, const std::string& ref) {
   const Text loose = value_of(sides.theirs(ref));
-  return loose ? loose : value_in(parse_packed_refs(sides.theirs(kPackedRefs).value_or("")), ref);
+  return loose ? loose : find_packed_ref(sides.theirs(kPackedRefs).value_or(""), ref);
 }
 
 void delete_ref(Sides& sides, const std::string& ref, Merge& merge) {

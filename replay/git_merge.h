@@ -31,6 +31,9 @@ class Sides {
   virtual Text base(const std::string& path) = 0;
   virtual Text ours(const std::string& path) = 0;
   virtual Text theirs(const std::string& path) = 0;
+  // A value of the ref that our pending change is known to follow on from, whatever has since
+  // become of the file that held it.
+  virtual Text superseded(const std::string& ref) = 0;
   // True if the server has a directory there, which we do not remove.
   virtual bool is_their_directory(const std::string& path) = 0;
   virtual std::vector<std::string> their_worktrees() = 0;
@@ -49,6 +52,8 @@ struct RefConflict {
 struct Merge {
   std::map<std::string, Text> files;  // What the server should have. It names every changed path.
   std::vector<RefConflict> conflicts;
+  std::map<std::string, std::string> superseded;  // Their values of the refs that take ours.
+  std::vector<std::string> set_aside;  // Directories of ours that are to get a conflict name.
 };
 
 Merge merge_pointers(Sides& sides);

@@ -23,6 +23,13 @@ struct CachedDirectory {
   Result<> outcome;
 };
 
+std::string former_key(const Family& family, const std::string& path) {
+  return family_key_prefix(family) + "former/" + path;
+}
+std::string value_key(const Family& family, const std::string& ref) {
+  return family_key_prefix(family) + "value/" + ref;
+}
+
 // Hooks, other repositories below this one and the stores of add-ons have no bearing on it.
 bool is_watched(const std::string& path) {
   const std::string top = path.substr(0, path.find('/'));
@@ -117,7 +124,7 @@ ObjectId object_at(Ledger& ledger, ObjectId top, const std::string& path) {
 
 void remember_former(Ledger& ledger, const Family& family, const std::string& path,
                      ObjectId former) {
-  const std::string key = family_key_prefix(family) + path;
+  const std::string key = former_key(family, path);
   if (!ledger.note(Shelf::kReplay, key))
     ledger.put_note(Shelf::kReplay, key, std::to_string(raw(former)));
   if (former == ObjectId::kNone || !path.starts_with("objects/") ||
@@ -128,13 +135,24 @@ void remember_former(Ledger& ledger, const Family& family, const std::string& pa
 }
 
 std::map<std::string, ObjectId> former_files(Ledger& ledger, const Family& family) {
-  const std::string prefix = family_key_prefix(family);
+  const std::string prefix = former_key(family, "");
   std::map<std::string, ObjectId> files;
   for (const Note& note : ledger.notes(Shelf::kReplay, prefix)) {
     files[note.key.substr(prefix.size())] =
         ObjectId{std::strtoull(note.value.c_str(), nullptr, 10)};
   }
   return files;
+}
+
+void remember_value(Ledger& ledger, const Family& family, const std::string& ref,
+                    const Place& place) {
+  if (!ledger.records_naming(place).empty()) return;
+  const ObjectId loose = ledger.entry(place);
+  const ObjectId file =
+      loose != ObjectId::kNone ? loose : ledger.entry({family.anchor.dir, kPackedRefs});
+  const std::string bytes = ledger.read(file, false, kMostCachedBytesRead).value_or("");
+  const Text value = loose != ObjectId::kNone ? ref_value(bytes) : find_packed_ref(bytes, ref);
+  ledger.put_note(Shelf::kReplay, value_key(family, ref), value.value_or(""));
 }
 
 Repository::Repository(Session& session, const Family& family, const Record& cause, const Fid& top)
@@ -254,6 +272,13 @@ Text Repository::ours(const std::string& path) {
   return read_cached(change->second.after, false).value_or(kUnknown);
 }
 
+Text Repository::superseded(const std::string& ref) {
+  Text value;
+  note_outcome(session_.shared.journal.transact(
+      [&](Ledger& ledger) { value = ledger.note(Shelf::kReplay, value_key(family_, ref)); }));
+  return value;
+}
+
 bool Repository::is_their_directory(const std::string& path) {
   return server_.find(path).is_directory() && !removed_directories_.contains(path);
 }
@@ -279,12 +304,7 @@ Place Repository::make_place(Ledger& ledger, const std::string& path) {
       if (ledger.facts(dir).value_or(ObjectFacts{}).kind != Kind::kDirectory) {
         // If the server has the directory, the mkdir merges with it.
         dir = ledger.make_local(Kind::kDirectory, place, cause_.author, "");
-        Record mkdir = cause_;
-        mkdir.op = Op::kMkdir;
-        mkdir.object = dir;
-        mkdir.at = place;
-        mkdir.attrs = {.mode = 0755, .mtime = cause_.time};
-        ledger.append(mkdir);
+        log_as_new_directory(ledger, dir, {.mode = 0755, .mtime = cause_.time}, place, cause_);
       }
       place.dir = dir;
     }
@@ -340,7 +360,18 @@ void Repository::apply(Ledger& ledger, const Merge& merge) {
             ? std::nullopt
             : Text(ledger.read(after, false, kMostCachedBytesRead).value_or(kUnknown));
     if (planned != bytes || !is_unchanged(before(ledger, path), path)) write(ledger, path, bytes);
-    ledger.erase_note(Shelf::kReplay, family_key_prefix(family_) + path);
+    ledger.erase_note(Shelf::kReplay, former_key(family_, path));
+  }
+  for (const auto& [ref, value] : merge.superseded)
+    ledger.put_note(Shelf::kReplay, value_key(family_, ref), value);
+  for (const std::string& path : merge.set_aside) {
+    const ObjectId dir = object_at(ledger, family_.anchor.dir, path);
+    const std::vector<Seq> about =
+        dir == ObjectId::kNone ? std::vector<Seq>() : ledger.records_about(dir);
+    if (about.empty() || ledger.record(about.front())->op != Op::kMkdir) continue;
+    Record mkdir = *ledger.record(about.front());
+    mkdir.at.name += kRenSuffix;
+    ledger.rewrite(mkdir);
   }
 }
 

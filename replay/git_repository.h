@@ -25,6 +25,14 @@ ObjectId object_at(Ledger& ledger, ObjectId top, const std::string& path);
 void remember_former(Ledger& ledger, const Family& family, const std::string& path,
                      ObjectId former);
 std::map<std::string, ObjectId> former_files(Ledger& ledger, const Family& family);
+// Git has locked `ref` to change it. Keeps its value, unless an earlier change of it is unsent.
+void remember_value(Ledger& ledger, const Family& family, const std::string& ref,
+                    const Place& place);
+
+// git_restore.cc. The repository is gone from the server, so all that the cache has of it is logged
+// as new. Returns the record that makes the git directory.
+Seq log_whole_repository(Ledger& ledger, ObjectId top, const std::vector<Seq>& records,
+                         const Record& cause);
 
 // How the server's directories differ from the cache's, apart from the names that we change.
 struct Drift {
@@ -66,6 +74,7 @@ class Repository final : public Sides {
   Text base(const std::string& path) override;
   Text ours(const std::string& path) override;
   Text theirs(const std::string& path) override { return server_.read(path); }
+  Text superseded(const std::string& ref) override;
   bool is_their_directory(const std::string& path) override;
   std::vector<std::string> their_worktrees() override { return server_.list("worktrees"); }
   std::string with_suffix(const std::string& path, bool is_new, unsigned times) override;

@@ -6,6 +6,7 @@
 #include "replay/content.h"
 #include "replay/directory_merge.h"
 #include "replay/notes.h"
+#include "replay/order.h"
 #include "replay/steps.h"
 
 namespace roamfs::replay {
@@ -261,8 +262,11 @@ Result<bool> is_spoken_for(Job& job, std::uint64_t file, Kind kind) {
   bool has_records = false;
   const Result<> read = job.journal().transact([&](Ledger& ledger) {
     const ObjectId other = ledger.intern(job.calls.fid(file), kind);
+    // In a dry run the earlier records are still there.
+    const Seq sent = job.is_dry_run() ? job.subject.record.seq : Seq::kNone;
     has_records = other != job.subject.record.object &&
-                  !(ledger.records_about(other).empty() && ledger.records_within(other).empty());
+                  !(later_than(sent, ledger.records_about(other)).empty() &&
+                    later_than(sent, ledger.records_within(other)).empty());
   });
   if (!read) return read.error();
   return has_records;

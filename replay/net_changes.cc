@@ -1,5 +1,7 @@
 #include "replay/net_changes.h"
 
+#include <sys/stat.h>
+
 #include <algorithm>
 #include <map>
 #include <set>
@@ -172,6 +174,17 @@ ObjectId log_as_new(Ledger& ledger, ObjectId file, const Status& attributes, con
                  .size = attributes.size,
                  .processes = cause.processes});
   return stand_in;
+}
+
+Seq log_as_new_directory(Ledger& ledger, ObjectId dir, const Status& attributes, const Place& place,
+                         const Record& cause) {
+  ledger.detach(dir);
+  return ledger.append({.op = Op::kMkdir,
+                        .author = cause.author,
+                        .time = cause.time,
+                        .object = dir,
+                        .at = place,
+                        .attrs = {.mode = attributes.mode | S_IRWXU, .mtime = attributes.mtime}});
 }
 
 Seq log_removal(Ledger& ledger, const NameChange& change, const Record& cause) {

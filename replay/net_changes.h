@@ -40,6 +40,8 @@ void flatten(Ledger& ledger, const Tangle& tangle);
 // Its other records must have been erased. Returns what stands for the server's file, or kNone.
 ObjectId log_as_new(Ledger& ledger, ObjectId file, const Status& attributes, const Place& place,
                     const Record& cause);
+Seq log_as_new_directory(Ledger& ledger, ObjectId dir, const Status& attributes, const Place& place,
+                         const Record& cause);
 Seq log_removal(Ledger& ledger, const NameChange& change, const Record& cause);
 
 }  // namespace roamfs::replay

@@ -234,6 +234,7 @@ Result<> orphan(Job& job, const std::string& cause, bool locally) {
   const Result<Site> site = is_fit ? wanted : job.free_name(wanted, kCreatSuffix);
   if (!site) return site.error();
   if (subject.record.op == Op::kMkdir) return orphan_directory(job, *site, *report);
+  if (is_fit) report->set_family(job.treatment.orphans_as);
   return make_at(job, *site, *report);
 }
 

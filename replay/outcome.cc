@@ -95,7 +95,8 @@ void track_report(Ledger& ledger, const Record& done, const std::optional<Site>&
   std::optional<report::Conflict> conflict = find_conflict(ledger, key);
   if (!conflict) return;
   const Place disputed = place_of(conflict->disputed());
-  const bool is_home = to && join_path(ledger.path(to->place.dir), to->name()) == conflict->path();
+  const bool is_home = to && (to->place == disputed || join_path(ledger.path(to->place.dir),
+                                                                 to->name()) == conflict->path());
   if (!to || by_hand || is_home || conflict->kind() == report::Conflict::NAME_TAKEN ||
       !later_than(done.seq, ledger.records_naming(disputed)).empty()) {
     return forget_conflict(ledger, key);
@@ -279,6 +280,10 @@ std::optional<std::string> commit_outcome(Ledger& ledger, const Subject& subject
     ledger.erase(subject.removal->seq);
   }
 
+  // The file that was not removed has turned out to equal the one that was to take its place.
+  if (record.op == Op::kCreate && !conflict && outcome.site && outcome.site->place == record.at) {
+    forget_conflict(ledger, conflict_key(record.at, report::Conflict::NOT_REMOVED));
+  }
   std::optional<std::string> key;
   if (conflict) {
     fill_paths(ledger, *conflict);

@@ -97,7 +97,7 @@ Result<Summary> Replayer::run(const Request& request) {
   keys.erase(std::unique(keys.begin(), keys.end()), keys.end());
 
   if (request.stop == nullptr || !*request.stop) {
-    done = locate_conflicts(session, keys);
+    done = tidy_reports(session, keys);
     if (done) done = apply_resolver_rules(session, *summary);
     if (done) done = set_directory_times(session);
   }

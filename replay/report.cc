@@ -148,8 +148,9 @@ std::string describe(const report::Conflict& conflict, const std::string& mount)
                                ? "to go to the orphanage"
                                : escape(full_path(mount, conflict.ours_path()));
   const FamilyRules* family = family_named(conflict.family());
-  std::string story =
-      (family != nullptr ? family->describe : what_happened)(conflict, escape(path), ours);
+  std::string story = (family != nullptr && conflict.kind() != report::Conflict::ORPHANED
+                           ? family->describe
+                           : what_happened)(conflict, escape(path), ours);
   if (!conflict.resolver_failure().empty())
     story += ". Its resolver failed: " + escape(conflict.resolver_failure());
   // A forecast has no key, and there is nothing to settle yet.

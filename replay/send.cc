@@ -122,7 +122,7 @@ Result<> apply_rules(Job& job) {
 Result<> salvage(Job& job, const Error& refusal, bool locally) {
   const Subject& subject = job.subject;
   if (subject.removal || !job.is_admitted) return job.stand_back();
-  job.treatment = {};
+  job.treatment = {.orphans_as = job.treatment.orphans_as};
   const Op op = subject.record.op;
   const std::string cause = refusal_cause(refusal);
   if (makes_object(op) || op == Op::kStore) return orphan(job, cause, locally);

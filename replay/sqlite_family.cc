@@ -102,6 +102,18 @@ struct OurSet {
   Record first;
   VolumeInfo volume;
 
+  // True if programs have only read it, which leaves an empty log and an index behind.
+  bool holds_no_work() const {
+    for (std::size_t at = 0; at < members.size(); ++at) {
+      const bool is_as_it_was = members[at].after == members[at].before && !facts[at].is_edited;
+      const bool is_blank =
+          at > 0 && members[at].before == ObjectId::kNone && facts[at].local.size == 0;
+      if (facts[at].is_open || (kMembers.at(at).holds_data && !is_as_it_was && !is_blank))
+        return false;
+    }
+    return true;
+  }
+
   bool has_companions() const {
     for (std::size_t at = 1; at < members.size(); ++at) {
       if (kMembers.at(at).holds_data && facts[at].local.size > 0) return true;
@@ -147,6 +159,7 @@ struct Verdict {
     kPlain,      // There is no place or no right for the set, so the plain rules send each file.
     kUntouched,  // The other side has not touched the family.
     kApart,
+    kGiveWay,  // They have changed it, and ours holds nothing worth keeping.
   };
   Way way = Way::kPlain;
   std::vector<Found> theirs;
@@ -211,6 +224,7 @@ Result<Verdict> judge(Session& session, const Family& family, const OurSet& ours
   if ((dir->rights & kNeeded) != kNeeded && (is_single || changed == nullptr)) return Verdict{};
   if (changed == nullptr && session.families.setbacks(family) < kMostSetbacks) return verdict;
 
+  if (ours.holds_no_work()) return Verdict{Verdict::Way::kGiveWay, *theirs};
   const bool we_have_it = ours.members.front().after != ObjectId::kNone;
   const bool they_have_any =
       std::ranges::any_of(*theirs, [](const Found& found) { return found.file != 0; });
@@ -251,6 +265,16 @@ Result<Verdict> judge(Session& session, const Family& family, const OurSet& ours
   return verdict;
 }
 
+void show_theirs(Ledger& ledger, const Family& family, const OurSet& ours, const Verdict& verdict) {
+  std::vector<EntryEdit> edits;
+  for (const Found& found : verdict.theirs) {
+    const Fid fid{ours.volume.root.volume, found.file};
+    edits.push_back({found.site.name(),
+                     found.status ? ledger.intern(fid, found.status->kind) : ObjectId::kNone});
+  }
+  ledger.directory_changed(family.anchor.dir, std::nullopt, edits);
+}
+
 // Ours becomes a set of new files beside theirs, and nothing of theirs is removed or replaced.
 std::string set_apart(Ledger& ledger, const Family& family, Verdict verdict) {
   report::Conflict& conflict = verdict.conflict;
@@ -270,13 +294,7 @@ std::string set_apart(Ledger& ledger, const Family& family, Verdict verdict) {
     log_as_new(ledger, ours.members[at].after, ours.facts[at].local,
                member_place(place_of(conflict.ours()), kMembers.at(at)), ours.first);
   }
-  std::vector<EntryEdit> edits;
-  for (const Found& found : verdict.theirs) {
-    const Fid fid{ours.volume.root.volume, found.file};
-    edits.push_back({found.site.name(),
-                     found.status ? ledger.intern(fid, found.status->kind) : ObjectId::kNone});
-  }
-  ledger.directory_changed(family.anchor.dir, std::nullopt, edits);
+  show_theirs(ledger, family, ours, verdict);
   if (conflict.has_ours()) ledger.divert(family.anchor, database.after);
   fill_paths(ledger, conflict);
   return put_conflict(ledger, conflict);
@@ -376,7 +394,9 @@ Batch next_batch(Ledger& ledger, const std::string& client_id, const Family& fam
 Batch plain_batch(const std::vector<Seq>& records, bool sends_unchanged) {
   Batch batch;
   for (const Seq seq : records)
-    batch.records.emplace_back(seq, Treatment{.sends_unchanged = sends_unchanged});
+    batch.records.emplace_back(seq,
+                               Treatment{.sends_unchanged = sends_unchanged,
+                                         .orphans_as = sends_unchanged ? kSqliteFamily.name : ""});
   return batch;
 }
 
@@ -416,6 +436,11 @@ Result<Batch> advance(Session& session, const Family& family) {
       batch = next_batch(ledger, session.shared.client_id, family, *verdict);
       return;
     }
+    if (verdict->way == Verdict::Way::kGiveWay) {
+      if (!now.holds_no_work()) return;
+      for (const Seq seq : now.records) ledger.erase(seq);
+      return show_theirs(ledger, family, now, *verdict);
+    }
     batch.conflict_keys.push_back(set_apart(ledger, family, *verdict));
     // The new set is a family of its own, whose records the next round turns up.
     FamilyFinder finder;
@@ -453,6 +478,11 @@ bool is_plain(Ledger& /*ledger*/, const Family& /*family*/, const Record& /*reco
   return false;
 }
 
+void weigh_undo(Ledger& /*ledger*/, const Family& /*family*/, const std::vector<Seq>& /*undone*/,
+                const std::vector<Seq>& staying, FamilyUndo& undo) {
+  std::ranges::copy(staying, std::back_inserter(undo.along));
+}
+
 }  // namespace
 }  // namespace sqlite
 
@@ -475,6 +505,7 @@ const FamilyRules kSqliteFamily{.name = "sqlite",
                                 .advance = sqlite::advance,
                                 .forecast = sqlite::forecast,
                                 .is_plain = sqlite::is_plain,
+                                .weigh_undo = sqlite::weigh_undo,
                                 .settle = sqlite::settle,
                                 .check_mergeable = sqlite::check_mergeable,
                                 .describe = sqlite::describe};

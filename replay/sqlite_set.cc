@@ -2,10 +2,30 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+
 #include "replay/dispute.h"
 #include "roamfs/escape.h"
 
 namespace roamfs::replay::sqlite {
+namespace {
+
+// A program would go on to commit into files that are gone.
+Result<> check_closed(Dispute& dispute, const std::vector<Found>& set) {
+  Result<> closed;
+  const Result<> read = dispute.session().shared.journal.transact([&](Ledger& ledger) {
+    for (const Found& member : set) {
+      if (!member.status) continue;
+      const ObjectId object = ledger.intern(dispute.calls().fid(member.file), member.status->kind);
+      if (!ledger.facts(object).value_or(ObjectFacts{}).is_open) continue;
+      closed = Error{EBUSY, "a program has " + escape(set.front().site.name()) +
+                                " open. Close it, and try again"};
+    }
+  });
+  return read ? closed : read;
+}
+
+}  // namespace
 
 Result<std::vector<Found>> look_up_set(Session& session, Calls& calls, const Site& database) {
   if (database.dir == 0) return Error{remote_error::kObjectGone, "its directory is gone"};
@@ -39,20 +59,29 @@ Result<std::string> settle(Dispute& dispute, Choice choice) {
   const report::Conflict& conflict = dispute.conflict();
   const bool is_one_name = dispute.ours().site.place == dispute.theirs().site.place;
   if (is_one_name && choice == Choice::kMine) return std::string("kept yours");
-  const auto theirs = look_up_set(dispute.session(), dispute.calls(), dispute.theirs().site);
+  const bool is_orphan = conflict.kind() == report::Conflict::ORPHANED;
+  if (is_orphan && choice == Choice::kMine) {
+    if (const Result<> made = dispute.look_at_origin(true); !made) return made.error();
+  }
+  const auto theirs = is_orphan && choice == Choice::kTheirs
+                          ? std::vector<Found>(kMembers.size())
+                          : look_up_set(dispute.session(), dispute.calls(), dispute.theirs().site);
   const auto ours = !conflict.has_ours()
                         ? std::vector<Found>(kMembers.size())
                         : look_up_set(dispute.session(), dispute.calls(), dispute.ours().site);
   if (!theirs || !ours) return theirs ? ours.error() : theirs.error();
   if (choice == Choice::kMine && conflict.has_ours() && !ours->front().status)
     return Dispute::ours_is_gone();
-  if (!is_one_name) {
+  const bool is_place_free =
+      is_orphan && std::ranges::none_of(*theirs, [](const Found& one) { return one.file != 0; });
+  if (!is_one_name && !is_place_free) {
     if (const Result<> seen = dispute.check_state_was_seen(digest_of_set(*theirs)); !seen)
       return seen.error();
   }
 
   // Companions go before their database does, and come after it.
   const std::vector<Found>& losers = choice == Choice::kMine ? *theirs : *ours;
+  if (const Result<> closed = check_closed(dispute, losers); !closed) return closed.error();
   const bool moves = choice == Choice::kMine && conflict.has_ours();
   std::vector<Dispute::Change> changes;
   for (std::size_t at = losers.size(); at-- > (moves ? 1 : 0);) {

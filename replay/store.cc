@@ -9,14 +9,14 @@ namespace {
 // Where no name can be added, the server's lock keeps two replays apart. It has no owner, and it
 // may be a program's or be left from a cut, so it is only waited for as long as a store takes to
 // begin. The check before our store then finds the other.
-Result<> overwrite_unclaimed(Job& job, const Site& site, const Version& version) {
+Result<> overwrite_unclaimed(Job& job, const Site& site, const Version& version, bool is_our_lock) {
   constexpr int kMostPauses = 12;
   const auto lock = [&](LockRequest request) {
     return job.session.remote.lock(job.subject.record.author, job.calls.fid(job.subject.file),
                                    request);
   };
   Result<> locked = lock(LockRequest::kExclusive);
-  for (int pauses = 0; locked.code() == EAGAIN && pauses < kMostPauses; ++pauses) {
+  for (int pauses = 0; locked.code() == EAGAIN && !is_our_lock && pauses < kMostPauses; ++pauses) {
     job.session.shared.executor.pause(std::chrono::milliseconds(250));
     locked = lock(LockRequest::kExclusive);
   }
@@ -42,7 +42,8 @@ Result<> store_over(Job& job, const Site& site, const Status& file) {
   // The name that ruled staging out may have been another laptop's claim.
   if (*links && **links != file.links + 1) return look_again();
   if (Result<> guarded = secure_guards(job, site); !guarded) return guarded;
-  return *links ? overwrite(job, site, file.version) : overwrite_unclaimed(job, site, file.version);
+  return *links ? overwrite(job, site, file.version)
+                : overwrite_unclaimed(job, site, file.version, content->in_place);
 }
 
 // The later store does all that this one would, and mends what a cut of this one has torn.

@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <optional>
+#include <string>
 #include <vector>
 
 #include "replay/calls.h"
@@ -28,7 +29,9 @@ struct Treatment {
   bool is_named_by_content = false;  // Any file of that name will do.
   bool always_merges = false;        // A directory is one with any of that name.
   bool sends_unchanged = false;      // Even a hold is sent. See `is_hold`.
-  std::vector<Expectation> guards;   // Of other names. They are checked just before the act.
+  std::string
+      orphans_as;  // If it goes to the orphanage, it is settled with the rest of this family.
+  std::vector<Expectation> guards;  // Of other names. They are checked just before the act.
 };
 
 }  // namespace roamfs::replay

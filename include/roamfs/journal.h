@@ -34,6 +34,7 @@ struct ObjectFacts {
   std::optional<Version> content_version;
   bool has_content = false;  // All of a file's bytes, or a directory's entries, are here.
   bool is_edited = false;    // The server does not have those bytes.
+  bool is_open = false;      // For writing.
   std::string link_text;
 };
 

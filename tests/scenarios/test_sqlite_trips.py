@@ -150,6 +150,36 @@ def test_a_log_that_outlives_a_reboot_is_set_apart_with_its_base(laptop, colleag
     assert not [name for name in colleague.listdir() if ".ren" in name]
 
 
+@pytest.mark.long_in_guest
+def test_a_set_is_read_reverted_orphaned_and_settled_as_one(laptop, colleague):
+    laptop.run("mkdir gone")
+    for path in ("read", "reverted", "open", "gone/orphan"):
+        create(laptop, path, "wal")
+    laptop.go_offline()
+    laptop.run(["sqlite3", "-readonly", "read", "SELECT * FROM t"])
+    shells = {path: Shell(laptop, path) for path in ("reverted", "open", "gone/orphan")}
+    for path, shell in shells.items():
+        shell.insert("ours")
+        if path != "open":
+            shell.process.kill()
+    laptop.afs("revert", "reverted")
+    assert rows(laptop, "reverted") == {"base"}
+    for path in ("read", "open"):
+        colleague.run(["sqlite3", path, "INSERT INTO t VALUES ('theirs')"])
+    colleague.run("rm -r gone")
+
+    laptop.go_online(status=3)
+    assert [one["path"] for one in laptop.afs_json("conflicts")["conflicts"]] == [
+        laptop.path("gone/orphan"), laptop.path("open")]
+    assert "Close it" in laptop.afs("resolve", "--theirs", "open", status=1).output
+    shells["open"].end("closed")
+    laptop.afs("resolve", "--theirs", "open")
+    laptop.afs("resolve", "--mine", "gone/orphan")
+    assert laptop.afs_json("conflicts")["conflicts"] == []
+    assert rows(colleague, "gone/orphan") == {"base", "ours"}
+    assert colleague.listdir() == ["gone", "open", "orphanage", "read", "reverted"]
+
+
 @pytest.mark.long
 @pytest.mark.only("fuse")
 def test_a_cut_never_lays_an_old_log_over_a_new_database(bare_laptop, colleague, volume):

@@ -74,6 +74,53 @@ def test_a_commit_outlives_the_other_sides_pruning(laptop, colleague, pruner, la
     assert git(colleague, "show more:topic1") == "topic 1"
 
 
+def test_their_packing_does_not_split_a_branch_that_only_we_move(laptop, colleague):
+    laptop.run(REPOSITORY)
+    laptop.afs("disconnect", "--fetch-only")
+    laptop.run("cd repo; git branch other")
+    git(colleague, "gc -q")
+    laptop.run(f"cd repo; {commit('ours')}")
+    colleague.run("cd repo; git tag theirs; git gc -q")
+    laptop.go_online()
+    assert git(colleague, "log -1 --format=%s main") == "ours"
+
+
+def test_an_unfinished_rebase_does_not_go_on_from_their_head(laptop, colleague):
+    laptop.run(f"{REPOSITORY}; git checkout -qb topic; {commit('topic')}; git checkout -q main")
+    laptop.go_offline()
+    laptop.run("cd repo; git checkout -q topic; git rebase -q -f --exec false main || true")
+    assert laptop.exists("repo/.git/rebase-merge")
+    colleague.run(f"cd repo; {commit('theirs')}")
+    laptop.go_online(status=None)
+    assert "rebase" not in git(laptop, "status")
+    assert git(laptop, "log -1 --format=%s topic") == "topic"
+
+
+@pytest.mark.parametrize("removed", ["repo", "repo/.git"])
+def test_a_repository_that_they_removed_comes_back_whole(laptop, colleague, removed):
+    laptop.run(REPOSITORY)
+    laptop.go_offline()
+    laptop.run(f"cd repo; {commit('ours')}")
+    assert "depends on" in laptop.afs("revert", "repo/.git/objects", status=1).output
+    colleague.run(f"rm -rf {removed}")
+    laptop.go_online(status=3)
+    assert [one["path"] for one in conflicts(laptop) if ".git" in one["path"]] == [
+        laptop.path("repo/.git")]
+    laptop.afs("resolve", "--all", "--mine", ".")
+    git(laptop, "fsck --full")
+    assert git(laptop, "log --format=%s").split() == ["ours", "base"]
+
+
+def test_a_file_that_both_sides_make_anew_alike_is_no_conflict(laptop, colleague):
+    laptop.write("a", "old")
+    laptop.go_offline()
+    for machine in (laptop, colleague):
+        machine.run("rm a; echo new >a")
+    laptop.link.restore()
+    laptop.afs("reconnect", "--dry-run")
+    laptop.go_online()
+
+
 def test_a_ref_waits_for_its_blob_and_a_removal_for_its_replacement(laptop, colleague, volume):
     laptop.run(f"echo old >log; echo old >saved; {REPOSITORY}")
     before = git(colleague, "rev-parse main")

@@ -153,6 +153,7 @@ std::optional<ObjectFacts> Transaction::facts(ObjectId object) {
                      .content_version = found->content_version,
                      .has_content = found->listed || found->content.whole(),
                      .is_edited = found->content.edited(),
+                     .is_open = found->draft.has_value(),
                      .link_text = found->link_text};
 }
 

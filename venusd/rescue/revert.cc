@@ -7,6 +7,7 @@
 #include <map>
 #include <set>
 
+#include "replay/families.h"
 #include "roamfs/escape.h"
 #include "roamfs/path.h"
 #include "venusd/cache/cache.h"
@@ -43,6 +44,10 @@ class Reversal {
   }
 
   Result<> check() {
+    const replay::FamilyUndo undo = replay::weigh_undo(txn_, chosen_);
+    if (undo.obstacle)
+      return in_the_way(*txn_.record(undo.obstacle->first), *txn_.record(undo.obstacle->second));
+    for (const Seq seq : undo.along) take(seq);
     while (!unexamined_.empty()) {
       const Record& record = *txn_.record(unexamined_.back());
       unexamined_.pop_back();

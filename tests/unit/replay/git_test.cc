@@ -38,6 +38,7 @@ class GitSides final : public git::Sides {
   git::Text base(const std::string& path) override { return in(base_, path); }
   git::Text ours(const std::string& path) override { return in(ours_, path); }
   git::Text theirs(const std::string& path) override { return in(theirs_, path); }
+  git::Text superseded(const std::string& /*ref*/) override { return std::nullopt; }
   bool is_their_directory(const std::string& /*path*/) override { return false; }
   std::vector<std::string> their_worktrees() override { return {}; }
   std::string with_suffix(const std::string& path, bool is_new, unsigned times) override {

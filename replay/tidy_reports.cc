@@ -1,11 +1,22 @@
-// Keeps the paths in reports true.
+// Tidies the reports of a run.
 #include "replay/chores.h"
+#include "replay/families.h"
 #include "replay/notes.h"
 #include "replay/report.h"
 #include "replay/server_tree.h"
 
 namespace roamfs::replay {
 namespace {
+
+// The report of the main file that it lies beside stands for it too.
+bool is_orphaned_companion(Ledger& ledger, const report::Conflict& conflict) {
+  const Place ours = place_of(conflict.ours());
+  const Place main{ours.dir, std::string(family_stem(ours.name))};
+  if (conflict.kind() != report::Conflict::ORPHANED || conflict.family().empty() || main == ours)
+    return false;
+  const auto other = find_conflict(ledger, conflict_key(main));
+  return other && other->family() == conflict.family();
+}
 
 // Tells the cache the name of `dir` and of each directory above it, up to one in `located`.
 Result<> locate_directory(Session& session, Calls& calls, std::uint64_t dir,
@@ -32,12 +43,14 @@ Result<> locate_directory(Session& session, Calls& calls, std::uint64_t dir,
 
 }  // namespace
 
-Result<> locate_conflicts(Session& session, const std::vector<std::string>& keys) {
+Result<> tidy_reports(Session& session, const std::vector<std::string>& keys) {
   std::set<Fid> located;
   for (const std::string& key : keys) {
     std::optional<report::Conflict> conflict;
-    Result<> done = session.shared.journal.transact(
-        [&](Ledger& ledger) { conflict = find_conflict(ledger, key); });
+    Result<> done = session.shared.journal.transact([&](Ledger& ledger) {
+      conflict = find_conflict(ledger, key);
+      if (conflict && is_orphaned_companion(ledger, *conflict)) forget_conflict(ledger, key);
+    });
     if (done && conflict && conflict->kind() != report::Conflict::ORPHANED &&
         conflict->disputed().dir_file() != 0) {
       Calls calls(session.remote, session.shared.survey, author_of(*conflict),
