@@ -108,14 +108,25 @@ class Forecaster {
       }
       if (!known->second)
         forecast.held = explain(subject.record.author, subject.facts.volume, known->second.error());
-      if (!known->second || (*known->second && !is_plain))
+      if (!known->second || (*known->second && !is_plain && !meets_file(subject))) {
+        remember(subject, false);
         return unless_resolved(conflicts, subject);
+      }
     }
     if (const auto conflict = foresee_plainly(subject, forecast)) conflicts.push_back(*conflict);
     return unless_resolved(conflicts, subject);
   }
 
  private:
+  // True for a new directory whose name a file has taken, which no family can merge.
+  bool meets_file(const Subject& subject) {
+    if (subject.record.op != Op::kMkdir) return false;
+    Job job(session_, subject, Job::Mode::kDryRun);
+    job.foreseen = &foreseen_;
+    const Result<Sighting> name = job.look(subject.at, 0);
+    return name && name->holder == Holder::kAnother && !name->entry.is_directory;
+  }
+
   std::optional<report::Conflict> foresee_plainly(Subject subject, Forecast& forecast) {
     Record& record = subject.record;
     // A store changes no attribute but the mtime.

@@ -115,8 +115,17 @@ class Merger {
     return refs;
   }
 
+  // Git allows no ref `a` beside `a/b`.
+  bool have_packed_below(const std::string& ref) const {
+    for (auto below = packed_theirs_.lower_bound(ref + '/');
+         below != packed_theirs_.end() && below->first.starts_with(ref + '/'); ++below) {
+      if (knows_packed_base_ && value_in(packed_base_, below->first) != below->second) return true;
+    }
+    return false;
+  }
+
   Text their_value(const std::string& ref) {
-    if (sides_.is_their_directory(ref)) return kUnknown;
+    if (sides_.is_their_directory(ref) || have_packed_below(ref)) return kUnknown;
     const Text loose = value_of(sides_.theirs(ref));
     return loose ? loose : value_in(packed_theirs_, ref);
   }

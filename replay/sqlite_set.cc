@@ -74,7 +74,10 @@ Result<std::string> settle(Dispute& dispute, Choice choice) {
     return Dispute::ours_is_gone();
   const bool is_place_free =
       is_orphan && std::ranges::none_of(*theirs, [](const Found& one) { return one.file != 0; });
-  if (!is_one_name && !is_place_free) {
+  // Theirs can be kept though it has changed since, as when our rows were copied to it. But if it
+  // has gone, ours is the last copy.
+  const bool had_theirs = !is_orphan && !is_one_name && conflict.their_file() != 0;
+  if (choice == Choice::kMine ? !is_place_free : had_theirs && !theirs->front().status) {
     if (const Result<> seen = dispute.check_state_was_seen(digest_of_set(*theirs)); !seen)
       return seen.error();
   }

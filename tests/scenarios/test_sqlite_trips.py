@@ -122,6 +122,33 @@ def test_a_laptop_alone_has_no_conflict(laptop, colleague, mode):
     assert not [name for name in colleague.listdir() if name.startswith(".") or ".ren" in name]
 
 
+@pytest.mark.long_in_guest
+@pytest.mark.parametrize("is_away", [True, False], ids=["away", "connected"])
+def test_an_idle_program_lays_no_journal_beside_their_database(laptop, colleague, is_away):
+    for path in ("db", "alone"):
+        create(laptop, path, "delete")
+    if is_away:
+        laptop.go_offline()
+    shells = [Shell(laptop, path) for path in ("db", "alone")]
+    for shell in shells:
+        shell.run("SELECT * FROM t;")
+    colleague.run(["sqlite3", "db", "INSERT INTO t VALUES ('theirs')"])
+    if is_away:
+        laptop.go_online()
+    for shell in shells:
+        shell.insert("ours")
+        shell.end("closed")
+    assert colleague.listdir() == ["alone", "db", "db.ren"]
+    assert rows(colleague, "db") == {"base", "theirs"}
+    assert rows(colleague, "db.ren") == rows(colleague, "alone") == {"base", "ours"}
+
+    # The manual's way to join the two.
+    laptop.run(["sqlite3", "db", "ATTACH 'db.ren' AS mine; INSERT INTO t SELECT * FROM mine.t"])
+    laptop.afs("resolve", "--theirs", "db")
+    assert colleague.listdir() == ["alone", "db"]
+    assert rows(colleague, "db") == {"base", "ours", "theirs"}
+
+
 def test_a_log_that_outlives_a_reboot_is_set_apart_with_its_base(laptop, colleague):
     for path in ("mine", "theirs"):
         create(laptop, path, "wal")

@@ -111,6 +111,25 @@ def test_a_repository_that_they_removed_comes_back_whole(laptop, colleague, remo
     assert git(laptop, "log --format=%s").split() == ["ours", "base"]
 
 
+@pytest.mark.parametrize("ours, theirs, status", [
+    ("git branch -qD old", ":", 0),
+    ("git branch a/b", "git branch a", 3),
+    ("git branch a", "git branch a/b; git pack-refs --all", 3),
+], ids=["deleted", "below-theirs", "above-theirs"])
+def test_a_dry_run_foresees_what_becomes_of_branches(laptop, colleague, ours, theirs, status):
+    laptop.run(f"{REPOSITORY}; git branch old")
+    laptop.go_offline()
+    laptop.run(f"cd repo; {ours}")
+    colleague.run(f"cd repo; {theirs}")
+    laptop.link.restore()
+    laptop.afs("reconnect", "--dry-run", status=status)
+    laptop.go_online(status=status)
+    git(colleague, "fsck --full")
+    branches = git(colleague, "branch --format='%(refname:short)'").split()
+    assert len(branches) == (4 if status else 1)
+    assert not {"a", "a/b"} <= set(branches)
+
+
 def test_a_file_that_both_sides_make_anew_alike_is_no_conflict(laptop, colleague):
     laptop.write("a", "old")
     laptop.go_offline()

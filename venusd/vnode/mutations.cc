@@ -3,8 +3,10 @@
 #include <algorithm>
 #include <map>
 
+#include "replay/families.h"
 #include "replay/order.h"
 #include "replay/report.h"
+#include "venusd/cache/promises.h"
 #include "venusd/cache/revocations.h"
 #include "venusd/cache/volatile.h"
 #include "venusd/log/log.h"
@@ -38,6 +40,18 @@ bool needs_durable_intent(Transaction& txn, const Record& record, const Object& 
   if (victim != nullptr && victim->draft) return true;
   return record.op == Op::kStore && ((object.server && object.server->size > 0) ||
                                      txn.containers().may_be_durable(object.content.container));
+}
+
+// True for a new companion of an open file that may be out of date. Sent at once, our journal could
+// land beside their database.
+bool accompanies_stale_file(Transaction& txn, const Record& record, std::uint64_t era) {
+  const std::string_view stem = replay::family_stem(record.at.name);
+  if (record.op != Op::kCreate || stem == record.at.name) return false;
+  const auto writers = txn.memory().writers.find(txn.entry({record.at.dir, std::string(stem)}));
+  const Object* file = writers == txn.memory().writers.end() ? nullptr : txn.find(writers->first);
+  if (file == nullptr || !file->server) return false;
+  return writers->second.era != era || file->content_version != file->server->version ||
+         txn.promises().left(*txn.fid(*file)) == Duration::zero();
 }
 
 void note_change_under_locks(Transaction& txn, const Record& record) {
@@ -140,7 +154,8 @@ Mutations::Logged Mutations::log(Transaction& txn, Record record, bool check_ver
     record.held = logged.refusal = no_token();
   }
   if (mode == Mode::kConnected && reach == Reach::kOnline) {
-    const bool waits = check_versions || replay::must_wait(txn, record);
+    const bool waits = check_versions || replay::must_wait(txn, record) ||
+                       accompanies_stale_file(txn, record, context_.modes.era());
     logged.route = waits ? Route::kThroughReplay : Route::kAtOnce;
   }
   // The bytes are written already, and in the log they can at least be exported.
