@@ -169,13 +169,16 @@ Result<Settlement> send_content(const Arguments& arguments, const Conflict& conf
 }
 
 Result<Settlement> settle(const Arguments& arguments, const Conflict& conflict, Choice choice) {
-  if (choice != ResolveRequest::CHOICE_MINE || !conflict.ours_is_local()) {
+  const bool is_mine = choice == ResolveRequest::CHOICE_MINE;
+  if (!conflict.ours_is_local() || (!is_mine && choice != ResolveRequest::CHOICE_THEIRS)) {
     return send_choice(arguments, conflict, choice);
   }
-  auto settled = send_content(arguments, conflict, open_local_orphan(conflict));
+  auto settled = is_mine ? send_content(arguments, conflict, open_local_orphan(conflict))
+                         : send_choice(arguments, conflict, choice);
   if (!settled) return settled;
   for (Settlement::Outcome& outcome : *settled->mutable_outcomes()) {
-    outcome.set_text("copied yours back. You can remove " + escape(conflict.ours_path()));
+    outcome.set_text(std::string(is_mine ? "copied yours back" : "kept theirs") +
+                     ". You can remove " + escape(conflict.ours_path()));
   }
   return settled;
 }

@@ -216,11 +216,11 @@ void Transaction::tidy(ObjectId id) {
   const bool unwanted = object->fate == Fate::kForgotten || !object->file || only_a_name;
   if (!unwanted || log_.mentions(id) || !tables_.entries.naming(id).empty()) return;
   if (object->file == volume(object->volume).info.root.file) return;
-  // A directory that could not be sent is still in the paths of the work below it.
-  const bool was_dropped =
-      object->kind == Kind::kDirectory && !object->file && object->fate == Fate::kNamed;
-  if (was_dropped && has_unsent_work(*object)) return;
-  if (was_dropped) review(object->place.dir);
+  // A directory that the server lacks is still in the paths of the work below it.
+  const bool is_on_paths = object->kind == Kind::kDirectory && object->fate == Fate::kNamed &&
+                           object->place.dir != ObjectId::kNone;
+  if (is_on_paths && has_unsent_work(*object)) return;
+  if (is_on_paths) review(object->place.dir);
   if (object->kind == Kind::kDirectory) {
     tables_.entries.clear(id);
     tables_.erase_rights(id);

@@ -99,6 +99,19 @@ TEST(an_import_follows_a_moved_file_and_orphans_work_whose_folder_is_gone) {
   expect_eq(must(trip.spare.read("orphanage/alice/d/new")), "homeless");
 }
 
+TEST(an_imported_orphan_keeps_its_whole_path) {
+  Handover trip;
+  must(trip.laptop.mkdir("d/e"));
+  must(trip.laptop.write("d/e/x", "old"));
+  must(trip.laptop.sync());
+  must(trip.laptop.write("d/e/x", "homeless"));
+  for (const char* file : {"d/e/x", "d/c"}) must(trip.colleague.remove(file));
+  for (const char* dir : {"d/e", "d"}) must(trip.colleague.rmdir(dir));
+  must(trip.import(trip.archive()));
+  must(trip.spare.sync());
+  expect_eq(must(trip.spare.read("orphanage/alice/d/e/x")), "homeless");
+}
+
 TEST(a_later_archive_adds_only_what_is_new_and_loses_nothing) {
   Handover trip;
   must(trip.laptop.mkdir("e"));
