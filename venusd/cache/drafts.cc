@@ -151,7 +151,13 @@ Result<Record> Drafts::promote(Transaction& txn, ObjectId id,
   if (!state) return state.error();
   // Any later write then shows in the mtime, however coarse the kernel's clock is.
   const auto mtime = std::chrono::floor<std::chrono::seconds>(state->mtime);
-  if (auto set = writers->file->set_mtime(mtime); !set) return set.error();
+  FileState logged{state->size, mtime};
+  // If the daemon dies before this step is journalled, the next must still find the draft modified.
+  if (logged == txn.find(id)->draft->logged) logged.mtime += std::chrono::microseconds(1);
+  if (auto set = writers->file->set_mtime(logged.mtime); !set) return set.error();
+  // The file system may keep coarser times.
+  const auto marked = writers->file->state();
+  if (marked && marked->mtime == mtime) logged.mtime = mtime;
 
   Object& file = txn.edit(id);
   Draft& draft = *file.draft;
@@ -160,7 +166,7 @@ Result<Record> Drafts::promote(Transaction& txn, ObjectId id,
   replace_with_edit(file, draft.container, state->size, draft.author, changes);
   if (writers->wanted_lock || txn.memory().locked.contains(id)) file.content.in_place = true;
   writers->promoted_edits = file.content.edits;
-  draft.logged = {state->size, mtime};
+  draft.logged = logged;
   draft.state = Draft::State::kLogged;
   draft.truncated_to = kEndOfAnyFile;
   file.used = txn.tables().next_use();
