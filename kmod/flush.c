@@ -39,8 +39,9 @@ static void roamfs_add_range(struct roamfs_changes *changes, u64 begin, u64 end)
 }
 
 /* Under the inode's lock. */
-static void roamfs_note_writer(struct roamfs_changes *changes, const struct roamfs_file *rf)
+static void roamfs_note_writer(struct roamfs_changes *changes, struct roamfs_file *rf)
 {
+	rf->generation = changes->generation;
 	changes->serial++;
 	changes->container = rf->content->container;
 	changes->writer = rf->opener;
@@ -82,10 +83,22 @@ static void roamfs_forget_changes(struct roamfs_changes *changes)
 {
 	if (changes->mappers)
 		return;
+	changes->generation++;
 	changes->count = 0;
 	changes->mapped = false;
 	put_pid(changes->process);
 	changes->process = NULL;
+}
+
+/* True if @rf has a part in the unstored changes, so that its close must store them. */
+static bool roamfs_has_changes(struct roamfs_inode *ri, const struct roamfs_file *rf)
+{
+	bool is_current;
+
+	spin_lock(&ri->lock);
+	is_current = rf->generation == ri->changes.generation;
+	spin_unlock(&ri->lock);
+	return is_current && test_bit(ROAMFS_WRITTEN, &rf->flags);
 }
 
 /*
@@ -112,7 +125,7 @@ static void roamfs_describe_changes(struct roamfs_inode *ri, struct roamfs_file 
 	if (!claim || (!seen->count && !seen->mapped))
 		return;
 	request->flags |= ROAMFS_F_WRITTEN;
-	if (!test_bit(ROAMFS_WRITTEN, &rf->flags))
+	if (!roamfs_has_changes(ri, rf))
 		request->caller = seen->writer;
 	if (request->caller.uid == seen->writer.uid && request->caller.pag == seen->writer.pag)
 		call->process = seen->process;
@@ -201,7 +214,7 @@ int roamfs_end_writer(struct roamfs_session *session, struct inode *inode, struc
 	ri->changes.mappers -= test_and_clear_bit(ROAMFS_MAPPED, &rf->flags);
 	spin_unlock(&ri->lock);
 
-	roamfs_describe_changes(ri, rf, test_bit(ROAMFS_WRITTEN, &rf->flags), &seen, &call);
+	roamfs_describe_changes(ri, rf, roamfs_has_changes(ri, rf), &seen, &call);
 	if (reporting && (resized || (call.request.flags & ROAMFS_F_WRITTEN)))
 		call.request.flags |= ROAMFS_F_FLUSH;
 	err = roamfs_upcall(session, &call);
@@ -236,5 +249,5 @@ int roamfs_flush(struct file *file, fl_owner_t owner)
 	if (file_count(file) == 1)
 		return roamfs_end_writer(ROAMFS_I(inode)->session, inode, rf, true);
 	/* A shell opens with O_TRUNC, dups and closes. Do not store an empty file for that. */
-	return test_bit(ROAMFS_WRITTEN, &rf->flags) ? roamfs_store(file, 0) : 0;
+	return roamfs_has_changes(ROAMFS_I(inode), rf) ? roamfs_store(file, 0) : 0;
 }

@@ -90,6 +90,7 @@ struct roamfs_content {
 /* What the writers of a file have done that the daemon has not stored. See flush.c. */
 struct roamfs_changes {
 	u64 serial;			/* Counts writes. */
+	u64 generation;			/* Counts the times that the set was emptied. */
 	u64 container;
 	struct roamfs_caller writer;	/* The opener of the last to write. */
 	struct pid *process;		/* The last to write; a reference. */
@@ -138,7 +139,7 @@ struct roamfs_inode {
 
 enum {
 	ROAMFS_WRITER,		/* The daemon counts it, and awaits its release. */
-	ROAMFS_WRITTEN,		/* Has written, so its close stores the file's changes. */
+	ROAMFS_WRITTEN,		/* Has written at some time. See roamfs_has_changes(). */
 	ROAMFS_RESIZED,		/* Made or truncated since the last flush. */
 	ROAMFS_MAPPED,		/* Has had a shared mapping with write access. */
 };
@@ -148,6 +149,7 @@ struct roamfs_file {
 	struct roamfs_content *content;	/* NULL until roamfs_finish_open(), after O_TRUNC. */
 	unsigned long flags;
 	struct roamfs_caller opener;
+	u64 generation;			/* Of the changes at its last write; inode's lock. */
 	u64 id;				/* These two are for session->writers, under its lock. */
 	struct list_head link;
 };

@@ -132,6 +132,22 @@ def test_a_store_has_the_token_of_the_user_who_wrote(laptop, colleague, cell, vo
     assert colleague.read("file") == "AAB"
 
 
+def test_a_close_leaves_anothers_writes_alone_once_its_own_are_stored(
+        laptop, colleague, cell, volume):
+    volume.grant("bob", "write")
+    laptop.login("bob")
+    laptop.write("file", "old")
+    with laptop.interpreter() as alice, laptop.interpreter(user="bob") as bob:
+        with cell.server.audit(laptop) as calls:
+            alice(OPEN + "; os.write(fd, b'A'); os.fsync(fd)")
+            bob(OPEN + "; os.pwrite(fd, b'B', 2)")
+            alice("os.close(fd)")
+            assert colleague.read("file") == "Ald"
+            bob("os.close(fd)")
+    assert stores(calls) == ["alice", "bob"]
+    assert colleague.read("file") == "AlB"
+
+
 @pytest.mark.long_in_guest
 def test_a_close_after_a_blink_reports_withdrawn_rights(laptop, colleague, volume):
     laptop.run("mkdir dir; echo old >dir/file")

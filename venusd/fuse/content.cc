@@ -90,6 +90,7 @@ Result<std::size_t> Content::write(const Caller& caller, std::uint64_t offset,
     const std::lock_guard lock(mutex_);
     written_.add({at, at + count});  // Even a write that failed may have changed a part.
     last_writer_ = caller;
+    changers_.emplace(caller.uid, caller.pag);
     return written ? Result<std::size_t>(count) : written.error();
   };
   while (done < bytes.size()) {
@@ -120,6 +121,12 @@ void Content::note_truncated(const Caller& caller) {
   const std::lock_guard lock(mutex_);
   truncated_ = true;
   last_writer_ = caller;
+  changers_.emplace(caller.uid, caller.pag);
+}
+
+bool Content::has_changes_by(const Caller& user) {
+  const std::lock_guard lock(mutex_);
+  return changers_.contains({user.uid, user.pag});
 }
 
 bool Content::is_only_truncated() {
@@ -145,6 +152,7 @@ Result<> Content::flush(const std::optional<Caller>& writer, const Report& repor
     written_.add_all(written);
     truncated_ = truncated_ || truncated;
   }
+  if (written_.empty() && !truncated_) changers_.clear();
   return reported;
 }
 

@@ -5,6 +5,7 @@
 #include <functional>
 #include <mutex>
 #include <optional>
+#include <set>
 #include <shared_mutex>
 #include <span>
 #include <string_view>
@@ -36,6 +37,8 @@ class Content {
   Result<std::size_t> write(const Caller& caller, std::uint64_t offset, std::string_view bytes);
 
   void note_truncated(const Caller& caller);
+  // True if that user has a part in the changes that no flush has yet reported with success.
+  bool has_changes_by(const Caller& user);
   // True if it has changed since the last flush, and only by truncation.
   bool is_only_truncated();
 
@@ -75,6 +78,8 @@ class Content {
   ByteRanges written_;
   bool truncated_ = false;
   Caller last_writer_;
+  // By uid and PAG. It is emptied only by a flush that succeeds with no change beside it.
+  std::set<std::pair<Uid, std::uint32_t>> changers_;
 };
 
 }  // namespace roamfs::fuse

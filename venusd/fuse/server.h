@@ -19,8 +19,9 @@ namespace roamfs::fuse {
 
 struct OpenFile {
   // The opener, as the last process that has written or truncated through this open, if any has.
+  // Once all of that user's changes are stored, what is left is others' and not for it to store.
   std::optional<Caller> writer() const {
-    if (!has_changed_it) return std::nullopt;
+    if (!has_changed_it || !content->has_changes_by(opener)) return std::nullopt;
     return Caller{opener.uid, opener.pag, writing_process};
   }
   // `process` is 0 for the pages of a mapping, which the kernel writes back by itself.

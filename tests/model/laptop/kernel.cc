@@ -15,6 +15,7 @@ struct OpenFile::Shared {
   ByteRanges written;
   bool truncated = false;
   Caller last_writer;
+  std::uint64_t generation = 1;  // Steps when a flush has left no change.
 };
 
 OpenFile::OpenFile(Kernel& kernel, const Caller& caller, std::shared_ptr<Shared> shared,
@@ -30,7 +31,7 @@ OpenFile::~OpenFile() {
 ObjectId OpenFile::id() const { return shared_->id; }
 
 OpenFile::Shared& OpenFile::note_change() {
-  has_changed_it_ = true;
+  changed_in_ = shared_->generation;
   shared_->last_writer = caller_;
   return *shared_;
 }
@@ -96,19 +97,21 @@ Result<> OpenFile::truncate(std::uint64_t size) {
 Result<> OpenFile::flush(Flush cause) {
   std::unique_lock lock(kernel_.opens_mutex_);
   if (!shared_->window.file || kernel_.vnodes_ == nullptr) return Error{EIO};
-  if (cause == Flush::kClose && !has_changed_it_) return {};
+  const bool has_changes = changed_in_ == shared_->generation;
+  if (cause == Flush::kClose && !has_changes) return {};
   const ByteRanges written = std::exchange(shared_->written, {});
   const bool truncated = std::exchange(shared_->truncated, false);
   FlushRequest request{.written = truncated || !written.empty(),
                        .durable = cause == Flush::kFsync,
                        .container = shared_->container};
   if (kernel_.reports_ranges) request.ranges = written;
-  const Caller writer = request.written && !has_changed_it_ ? shared_->last_writer : caller_;
+  const Caller writer = request.written && !has_changes ? shared_->last_writer : caller_;
   lock.unlock();
   if (!request.written && !request.durable) return {};
   Result<> flushed = kernel_.vnodes_->flush(writer, id(), request).outcome();
   lock.lock();
   if (!flushed) shared_->written.add_all(written);
+  if (flushed && shared_->written.empty() && !shared_->truncated) ++shared_->generation;
   return flushed;
 }
 

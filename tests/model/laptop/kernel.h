@@ -44,7 +44,7 @@ class OpenFile {
   Caller caller_;
   std::shared_ptr<Shared> shared_;  // Null once closed.
   bool writer_;
-  bool has_changed_it_ = false;
+  std::uint64_t changed_in_ = 0;  // Shared::generation at its last change.
   bool has_lock_ = false;
 };
 

@@ -46,6 +46,35 @@ TEST(a_bystanders_close_stores_nothing_and_its_fsync_stores_as_the_writer) {
   w.expect_stored_by("alice", "one alice");
 }
 
+TEST(a_close_leaves_anothers_writes_alone_once_its_own_are_stored) {
+  TwoWriters w;
+  must(w.alices->fsync());
+  must(w.carols->append(" carol"));
+  must(w.alices->close());
+  w.expect_stored_by("alice", "one alice");
+  must(w.carols->close());
+  w.expect_stored_by("carol", "one alice carol");
+}
+
+TEST(a_write_of_the_same_size_survives_a_kill_at_any_point_of_its_close) {
+  for (int kill_at = 0;; ++kill_at) {
+    Warm w;
+    must(w.laptop.write("a", "one"));
+    OpenFile file = must(w.laptop.open("a", {.write = true}));
+    must(file.write(0, "two"));
+    int changes = 0;
+    w.laptop.disk().set_before_change([&] {
+      if (changes++ == kill_at) w.laptop.halt();
+    });
+    static_cast<void>(file.close());
+    w.laptop.disk().set_before_change(nullptr);
+    if (!w.laptop.halted()) break;
+    must(w.laptop.kill());
+    must(w.laptop.reconnect());
+    expect_eq(must(w.colleague.read("a")), "two");
+  }
+}
+
 TEST(a_file_larger_than_the_cache_is_stored_as_its_writer_too) {
   World w(cache_of(1 << 20));
   must(w.laptop.sign_in(kCarolsUid, "carol"));
