@@ -94,7 +94,10 @@ void Drafts::note_writer(Transaction& txn, ObjectId id, const Author& author,
   Writers* writers = writers_of(txn, id);
   if (writers == nullptr) return;
   writers->last_writer = process;
-  if (txn.find(id)->draft->author != author) txn.edit(id).draft->author = author;
+  if (txn.find(id)->draft->author == author) return;
+  txn.edit(id).draft->author = author;
+  // After a power cut, this user's bytes must not be recovered as the last user's.
+  txn.want_sync();
 }
 
 Result<> Drafts::set_mtime(Transaction& txn, ObjectId id, Timestamp mtime) {

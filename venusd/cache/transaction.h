@@ -120,6 +120,8 @@ class Transaction final : public Ledger {
   void review(ObjectId id) { reviewed_.insert(id); }
   // Enters a stored record in the log in memory.
   void index(Record record);
+  // The transaction is to be durable before its caller goes on.
+  void want_sync() { wants_sync_ = true; }
   // For Cache. Returns what to revoke.
   std::vector<ObjectId> finish();
   bool wants_sync() const { return wants_sync_; }

@@ -75,6 +75,21 @@ TEST(a_write_of_the_same_size_survives_a_kill_at_any_point_of_its_close) {
   }
 }
 
+TEST(a_power_cut_does_not_forget_that_another_user_has_written) {
+  Warm w;
+  must(w.laptop.sign_in(kCarolsUid, "carol"));
+  const OpenFile carols = must(w.laptop.as(kCarolsUid).open("a", {.write = true}));
+  must(w.laptop.wait(std::chrono::seconds(5)));
+  OpenFile alices = must(w.laptop.open("a", {.write = true}));
+  must(alices.append(" alice"));
+  // The container's pages reach the disk, and nothing that the daemon has not synced does.
+  std::vector<std::string> containers = must(w.laptop.disk().list(""));
+  std::erase_if(containers, [](const std::string& name) { return name.find('/') == name.npos; });
+  must(w.laptop.disk().sync(containers));
+  must(w.laptop.cut_power());
+  expect_eq(w.laptop.log().at(0).author.name, "alice");
+}
+
 TEST(a_file_larger_than_the_cache_is_stored_as_its_writer_too) {
   World w(cache_of(1 << 20));
   must(w.laptop.sign_in(kCarolsUid, "carol"));
