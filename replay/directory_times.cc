@@ -20,7 +20,8 @@ std::set<ObjectId> unsettled_directories(Ledger& ledger) {
   std::set<ObjectId> dirs;
   for (const Seq seq : ledger.pending()) {
     const Record& record = *ledger.record(seq);
-    if (record.op == Op::kStore && !record.held) dirs.insert(ledger.last_place(record.object).dir);
+    if (record.op == Op::kStore && (!record.held || ledger.claimed(seq)))
+      dirs.insert(ledger.last_place(record.object).dir);
     if (record.intent.empty()) continue;
     if (const auto intent = decode<state::Intent>(record.intent))
       dirs.insert(place_of(intent->place()).dir);

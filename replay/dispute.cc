@@ -16,9 +16,11 @@
 namespace roamfs::replay {
 namespace {
 
-Error changed_again() {
-  return {EAGAIN,
-          "it has changed on the server again. Look at the differences, then repeat the command"};
+// `is_new`: the report knew of nothing under that name.
+Error changed_again(bool is_new = false) {
+  const std::string cause =
+      is_new ? "another file has its name now" : "it has changed on the server again";
+  return {EAGAIN, cause + ". Look at the differences, then repeat the command"};
 }
 
 // Tells the cache that the server has `found`, and returns the object, or kNone.
@@ -82,9 +84,10 @@ Result<> Dispute::remember_theirs() {
 
 Result<> Dispute::check_state_was_seen(const std::string& state) {
   if (conflict_.their_state() == state) return {};
+  const bool is_new = conflict_.their_file() == 0 && !conflict_.has_their_state();
   conflict_.set_their_state(state);
   const Result<> remembered = remember_theirs();
-  return remembered ? changed_again() : remembered;
+  return remembered ? changed_again(is_new) : remembered;
 }
 
 Result<> Dispute::check_theirs_was_seen() {
@@ -97,10 +100,8 @@ Result<> Dispute::check_theirs_was_seen() {
       (!theirs_.status || theirs_.status->version == version_of(conflict_.their_version()));
   if (is_same) return {};
   const bool is_new = conflict_.their_file() == 0;
-  if (Result<> remembered = remember_theirs(); !remembered || !is_new)
-    return remembered ? changed_again() : remembered;
-  return Error{EAGAIN,
-               "another file has its name now. Look at the differences, then repeat the command"};
+  const Result<> remembered = remember_theirs();
+  return remembered ? changed_again(is_new) : remembered;
 }
 
 Result<std::shared_ptr<File>> Dispute::fetch(const Found& side) {

@@ -219,6 +219,13 @@ Result<Settlement> resolve_one(const Arguments& arguments, const Conflict& confl
   return Settlement{};
 }
 
+// Settling a directory also ends the reports of what was in it.
+bool has_ended(const Arguments& arguments, const Conflict& conflict) {
+  const auto list = conflicts_under(arguments);
+  if (!list) return list.code() == ENOENT;
+  return std::ranges::count(list->conflicts(), conflict.key(), &Conflict::key) == 0;
+}
+
 }  // namespace
 
 Result<Exit> run_resolve(const Arguments& arguments) {
@@ -233,6 +240,7 @@ Result<Exit> run_resolve(const Arguments& arguments) {
     const auto settled = resolve_one(arguments, conflict);
     if (!settled && (conflicts->size() == 1 || settled.code() == kUsageError))
       return settled.error();
+    if (!settled && settled.code() == ENOENT && has_ended(arguments, conflict)) continue;
     if (!settled) {
       Settlement::Outcome& outcome = *all.add_outcomes();
       outcome.set_path(conflict.path());

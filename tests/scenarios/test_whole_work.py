@@ -235,3 +235,18 @@ def test_each_choice_settles_two_directories(laptop, colleague):
     laptop.afs("resolve", "--all", "--mine", "merge")
     assert conflicts(laptop) == []
     assert laptop.tree("merge") == colleague.tree("merge") == theirs | ours
+
+
+@pytest.mark.parametrize("ours, tree", [
+    (":", {}),
+    ("mkdir x; echo ours >x/f", {"x": None, "x/f": b"ours\n"}),
+], ids=["removed", "made-again"])
+def test_settling_a_directory_ends_the_reports_below_it(laptop, colleague, ours, tree):
+    laptop.run("mkdir x; echo base >x/f")
+    laptop.go_offline()
+    laptop.run(f"rm -r x; {ours}")
+    colleague.write("x/f", "theirs")
+    laptop.go_online(status=3)
+    laptop.afs("resolve", "--all", "--mine", "x")
+    assert conflicts(laptop) == []
+    assert colleague.tree() == tree

@@ -60,6 +60,11 @@ def test_a_seed_still_reaches_its_rare_path(path):
     assert path in tally(simulate(RARE[path], 1))
 
 
+@pytest.mark.parametrize("seed", [50046, 53582])
+def test_a_run_sets_no_directory_time_while_another_repairs_a_file_there(seed):
+    simulate(seed, 1)
+
+
 def test_a_seed_repeats_every_call_in_order_whatever_was_played_before():
     def trace(first, count):
         output = simulate(first, count, "--survey", "--trace")
