@@ -183,16 +183,14 @@ class Merger {
     const Text ours = sides_.ours(path);
     const Text theirs = sides_.theirs(path);
     if (ours == kUnknown) return;
-    if (theirs == base) {
+    const std::string ref = path.substr(path.find("logs/") + std::string_view("logs/").size());
+    if (theirs == base || (ours && !theirs && has_value(ref))) {
       result_.files[path] = ours;
     } else if (ours && theirs) {
       result_.files[path] = union_of(
           base == kUnknown ? std::nullopt
                            : std::optional<std::string_view>(base ? *base : std::string_view()),
           *ours, *theirs);
-    } else if (ours &&
-               has_value(path.substr(path.find("logs/") + std::string_view("logs/").size()))) {
-      result_.files[path] = ours;
     }
   }
 

@@ -214,7 +214,8 @@ Result<Settlement> resolve_one(const Arguments& arguments, const Conflict& confl
     return choice ? settle(arguments, conflict, *choice) : Settlement{};
   }
   std::vector<std::string> options = choices_of(conflict);
-  for (std::string& option : options) option = option == "tool" ? "--tool PROGRAM" : "--" + option;
+  for (std::string& option : options)
+    option = fmt::format("--{}{}", option, option == "tool" ? " PROGRAM" : "");
   say("Choose with {}.", one_of(options));
   return Settlement{};
 }
