@@ -227,7 +227,10 @@ Result<> Job::finish(Outcome outcome) {
     ledger.rewrite(rest);
   });
   is_finished = is_finished && committed && !is_outdated;
-  if (!committed) return Error{EIO, committed.error().describe()};
+  // The server has made a connected change, so it stays in the log as if the reply had been lost.
+  const bool has_happened = is_direct() && subject.record.op != Op::kStore;
+  if (!committed)
+    return Error{has_happened ? remote_error::kInDoubt : EIO, committed.error().describe()};
   if (is_outdated) return look_again();
   intent.set_pinned(true);
   start_over();

@@ -126,7 +126,7 @@ Result<> Replayer::send_now(Seq seq, bool durable) {
   const Result<> sent = read ? send_directly(job) : read;
   if (sent) return {};
   const Result<> ended = fail_directly(job, sent.error());
-  return ended ? sent : ended;
+  return ended || sent.code() == remote_error::kInDoubt ? sent : ended;
 }
 
 Result<Sides> Replayer::inspect(const std::string& key) {

@@ -65,6 +65,10 @@ def test_a_run_sets_no_directory_time_while_another_repairs_a_file_there(seed):
     simulate(seed, 1)
 
 
+def test_a_change_that_the_server_has_made_does_not_fail_for_a_full_disk():
+    simulate(60883, 1)
+
+
 def test_a_seed_repeats_every_call_in_order_whatever_was_played_before():
     def trace(first, count):
         output = simulate(first, count, "--survey", "--trace")
