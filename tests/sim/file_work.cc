@@ -257,6 +257,11 @@ class LaptopWork {
     if (!closed && !laptop_.halted() &&
         (traveller_.has_disk_trouble() || stage_.history.has_small_cache()))
       spoil(lasting);
+    // A file that is larger than the cache is in no log, however long ago it was written.
+    const std::string& written = program_.last_written.at(lasting ? 1 : 0);
+    if (closed.code() == ENETDOWN && stage_.history.has_small_cache() &&
+        written.size() > stage_.history.cache_bytes)
+      stage_.debts.give_up(written);
     if (stage_.history.apart) outcomes_.returned({.call = Call::kClose, .lasting = lasting}, 0);
     if (lasting) program_.open_file_unsynced = false;
     if (!lasting || !program_.open_file_is_visitors) excuses_.check(closed);

@@ -116,9 +116,11 @@ void Watch::call_leaves(int laptop, const model::Call& call) {
 // connected writer. Replays can keep out of each other's way, so a race with one is no excuse.
 bool Watch::lost_race(int laptop, const model::Call& call, const std::string& content,
                       std::uint64_t gap_start) const {
+  // A file that has lost its name can still be stored to through an open descriptor.
+  const bool ends_bytes = call.rpc == "store" || (call.rpc == "remove" && is_staged(call.name));
   return std::ranges::any_of(arrivals_, [&](const Arrival& arrival) {
     return arrival.time > gap_start && arrival.actor != laptop && arrival.bytes == content &&
-           (call.rpc == "rename" || (call.rpc == "store" && !arrival.only_moved));
+           (call.rpc == "rename" || (ends_bytes && !arrival.only_moved));
   });
 }
 
@@ -140,7 +142,7 @@ void Watch::call_served(int laptop, const model::Call& call, bool cut_short) {
     if (!by_replay || raced) stage_.debts.give_up(content);
     if (raced && !content.empty()) {
       ++stage_.tally[fmt::format("race lost to a {}", call.rpc)];
-      owes_report_.at(laptop) = true;
+      owes_report_.at(laptop) |= call.rpc != "remove";  // Which leaves no trace.
     }
   }
   for (const auto& [path, item] : view_) {
