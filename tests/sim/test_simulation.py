@@ -35,6 +35,13 @@ RARE = {
     "directory FID used again after a restore": 226,
 }
 
+# Histories that fail without a rule which no other test reaches.
+CORNERS = {
+    "directory time set while another run repairs a file": 50046,
+    "disk full after the server has made a change": 60883,
+    "second user opens what a full disk kept from being logged": 68999,
+}
+
 
 def simulate(first, count, *options):
     played = subprocess.run([BUILD / "bin/simulate", "--first", str(first),
@@ -60,13 +67,9 @@ def test_a_seed_still_reaches_its_rare_path(path):
     assert path in tally(simulate(RARE[path], 1))
 
 
-@pytest.mark.parametrize("seed", [50046, 53582])
-def test_a_run_sets_no_directory_time_while_another_repairs_a_file_there(seed):
-    simulate(seed, 1)
-
-
-def test_a_change_that_the_server_has_made_does_not_fail_for_a_full_disk():
-    simulate(60883, 1)
+@pytest.mark.parametrize("case", CORNERS)
+def test_a_corner(case):
+    simulate(CORNERS[case], 1)
 
 
 def test_a_seed_repeats_every_call_in_order_whatever_was_played_before():

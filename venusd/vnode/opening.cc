@@ -148,7 +148,9 @@ Result<Opened> Files::opened(Transaction& txn, const Caller& caller, ObjectId id
       Writers& writers = txn.memory().writers[id];
       writers.processes.insert(caller.pid);
       writers.openers[{caller.uid, caller.pag}] = standing.who.author;
-      if (request.truncate || writers.count == 1) note_writer(txn, caller, id);
+      // Someone who has closed it may have left writes that a full disk kept from being logged.
+      const bool is_alone = writers.count == 1 && writers.openers.size() == 1;
+      if (request.truncate || is_alone) note_writer(txn, caller, id);
       const auto end = context_.cache.drafts().reserve(txn, id, node->size);
       // Of several users, the next to write must ask first, so that a crash finds out who did.
       open.window.write_end = end && writers.openers.size() == 1 ? *end : 0;
