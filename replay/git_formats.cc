@@ -71,7 +71,7 @@ std::string_view take_line(std::string_view& text) {
 // The ref of a line "VALUE REF" in packed-refs. Empty for the header, and for a tag's peeled value.
 std::string packed_name(std::string_view line) {
   const std::size_t space = line.find(' ');
-  return line.starts_with('#') || space == std::string_view::npos
+  return line.starts_with('#') || line.starts_with('^') || space == std::string_view::npos
              ? ""
              : ref_value(line.substr(space + 1));
 }

@@ -72,12 +72,20 @@ std::string what_happened(const report::Conflict& conflict, const std::string& p
   }
 }
 
+// A file was not removed, and ours is yet to try for its name. That ends or replaces the report.
+bool is_provisional(Ledger& ledger, const report::Conflict& conflict) {
+  if (conflict.kind() != report::Conflict::NOT_REMOVED || !conflict.family().empty()) return false;
+  const std::vector<Seq> naming = ledger.records_naming(place_of(conflict.disputed()));
+  return !naming.empty() && ledger.record(naming.front())->op == Op::kCreate;
+}
+
 }  // namespace
 
 std::vector<report::Conflict> conflicts(Ledger& ledger) {
   std::vector<report::Conflict> found;
   for (const Note& note : ledger.notes(Shelf::kConflicts, "")) {
     auto conflict = decode<report::Conflict>(note.value);
+    if (conflict && is_provisional(ledger, *conflict)) continue;
     if (conflict) {
       refresh_paths(ledger, *conflict);
     } else {

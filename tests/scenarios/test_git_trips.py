@@ -108,7 +108,7 @@ def make_trip(laptop, colleague, volume, seed):
     replay = finish_replay(laptop)
     print(replay.output, laptop.afs("log").output)
     assert replay.returncode in ((0,) if is_alone else (0, 3)), replay
-    assert foretold.returncode == replay.returncode, foretold
+    assert foretold.returncode == replay.returncode, foretold.output
     fsck(colleague)
     fsck(laptop)
     final = pointers(colleague)

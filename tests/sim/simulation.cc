@@ -78,7 +78,7 @@ class Simulation {
     return watch_.server();
   }
 
-  bool was_calm() const { return stage_.is_calm; }
+  bool was_calm() const { return stage_.is_calm && !stage_.counter.is_disturbed; }
 
  private:
   void hook(int actor) {

@@ -3,6 +3,7 @@
 
 #include "tests/model/random.h"
 #include "tests/unit/replay/trip.h"
+#include "venusd/cache/cache.h"
 #include "venusd/core/connectivity.h"
 
 namespace roamfs::test {
@@ -27,6 +28,24 @@ std::string work_at_random(model::Files& files, model::Random& random, const std
     if (step()) story += fmt::format("{}: {} {}; ", who, path, name);
   }
   return story;
+}
+
+TEST(a_cut_leaves_no_report_that_the_rest_of_the_replay_would_end) {
+  Trip trip("a=old");
+  for (model::Files* files : std::array<model::Files*, 2>{&trip.laptop, &trip.colleague}) {
+    must(files->remove("a"));
+    must(files->write("a", "new"));
+  }
+  trip.laptop.remote().after_call = [&](const model::Call& call) {
+    if (call.rpc == "read") trip.laptop.halt();
+  };
+  static_cast<void>(trip.laptop.sync());
+  trip.laptop.remote().after_call = nullptr;
+  must(trip.laptop.kill());
+  must(trip.laptop.core().cache().transact([](Ledger& ledger) {
+    ck_assert_uint_eq(ledger.notes(Shelf::kConflicts, "").size(), 1U);
+    ck_assert_uint_eq(replay::conflicts(ledger).size(), 0U);
+  }));
 }
 
 TEST(a_dry_run_finds_a_conflict_exactly_when_the_real_run_does) {
