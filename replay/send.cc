@@ -53,10 +53,12 @@ Result<> resume_unlink(Job& job) {
   const Result<bool> dropped = settle_unlink(job, site_of(job.intent.place()), job.intent.victim(),
                                              version_of(job.intent.victim_version()));
   if (!dropped) return dropped.error();
-  if (*dropped) {
-    const Result<Entry> now = job.calls.find(job.subject.at);
-    if (!now) return now.error();
-    job.calls.observed(job.subject.at, *now);
+  const Result<Sighting> now = job.look(job.subject.at, 0);
+  if (!now) return now.error();
+  // If the rules decided anew, those of a family would take our removal for someone else's.
+  const bool is_done = job.subject.record.op == Op::kRemove && now->holder == Holder::kNothing;
+  if (*dropped || is_done) {
+    job.calls.observed(job.subject.at, now->entry);
     return job.finish({});
   }
   job.start_over();
