@@ -174,8 +174,10 @@ def test_moving_a_directory_amid_edits_is_no_conflict(laptop, colleague):
 
 def test_a_dry_run_foresees_the_conflict_of_a_store_that_is_in_doubt(laptop, colleague):
     laptop.write("a", "old")
-    laptop.link.black_hole()
-    laptop.run("echo ours >>a")
+    with laptop.interpreter() as python:
+        python("import os; fd = os.open('a', os.O_WRONLY | os.O_APPEND); os.write(fd, b' ours')")
+        laptop.link.black_hole()
+        python("os.close(fd)")
     laptop.afs("disconnect")
     assert laptop.afs_json("log")["records"][0]["in_doubt"]
     colleague.write("a", "theirs")
@@ -183,7 +185,7 @@ def test_a_dry_run_foresees_the_conflict_of_a_store_that_is_in_doubt(laptop, col
     for _ in ("before the conflict", "while it is open"):
         laptop.afs("reconnect", "--dry-run", status=3)
         laptop.afs("reconnect", status=3)
-    assert colleague.tree() == {"a": b"theirs", "a.ren": b"oldours\n"}
+    assert colleague.tree() == {"a": b"theirs", "a.ren": b"old ours"}
 
 
 def test_directories_merge_only_where_that_is_safe(laptop, colleague, volume):
