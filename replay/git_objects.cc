@@ -51,9 +51,14 @@ std::map<std::string, ObjectId> pruned_by_them(Repository& repository,
   ServerObjects objects(repository.server());
   for (const auto& [path, object] : vanished) {
     if (const auto name = loose_name(path); name && !objects.has(*name)) pruned[path] = object;
+    // Repacking deletes a pack whose index has yet to arrive, without a look at what it holds.
+    const std::string stem = path.substr(0, path.rfind('.'));
+    if (path.starts_with(kPackFolder) && path.ends_with(".pack") &&
+        !vanished.contains(stem + ".idx"))
+      pruned[path] = object;
     if (role_of(path) != Role::kPackIndex || hash_bytes_of(path) == 0) continue;
 
-    const auto pack = vanished.find(path.substr(0, path.rfind('.')) + ".pack");
+    const auto pack = vanished.find(stem + ".pack");
     const std::string bytes = repository.read_cached(object, false).value_or("");
     const auto names = parse_pack_index(bytes, hash_bytes_of(path));
     if (pack == vanished.end() || !names ||
